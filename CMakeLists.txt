@@ -1,0 +1,107 @@
+cmake_minimum_required(VERSION 3.21)
+
+file(STRINGS python/ballisto/_version.py version_line REGEX "^__version__")
+string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
+project(ballisto VERSION ${version} LANGUAGES CXX)
+
+option(BALLISTO_PYTHON "Build the Python extension" ${SKBUILD})
+option(BALLISTO_TESTS "Build the C++ tests" OFF)
+option(BALLISTO_WERROR "Treat compiler warnings as errors" OFF)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+
+include(GNUInstallDirs)
+include(CMakePackageConfigHelpers)
+find_package(Threads REQUIRED)
+
+# Each family has src/NAME.cpp, src/NAME_lanes.cpp, bindings/NAME.cpp and tests/NAME.cpp.
+set(families)
+foreach(family dtw ar ecg bcg geometry)
+  if(EXISTS ${PROJECT_SOURCE_DIR}/cpp/bindings/${family}.cpp)
+    list(APPEND families ${family})
+    string(TOUPPER ${family} upper)
+    add_compile_definitions(HAVE_${upper})
+  endif()
+endforeach()
+
+function(ballisto_configure target)
+  target_compile_features(${target} PUBLIC cxx_std_17)
+  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/cpp/include)
+  # Link-time optimisation could move AVX2 code into functions that every CPU runs.
+  set_target_properties(${target} PROPERTIES
+    POSITION_INDEPENDENT_CODE ON CXX_EXTENSIONS OFF INTERPROCEDURAL_OPTIMIZATION OFF)
+  if(MSVC)
+    target_compile_options(${target} PRIVATE /W3 /fp:precise $<$<BOOL:${BALLISTO_WERROR}>:/WX>)
+  else()
+    # Fused multiply-adds would make results differ between CPUs.
+    target_compile_options(${target} PRIVATE -Wall -Wextra -Wshadow -ffp-contract=off
+      -fno-math-errno $<$<BOOL:${BALLISTO_WERROR}>:-Werror>)
+  endif()
+endfunction()
+
+set(levels baseline)
+if(NOT MSVC)
+  # Asks the compiler, since CMAKE_SYSTEM_PROCESSOR names the host in macOS cross builds.
+  include(CheckCXXSymbolExists)
+  check_cxx_symbol_exists(__x86_64__ "" BALLISTO_X86_64)
+  if(BALLISTO_X86_64)
+    list(APPEND levels avx2)
+  endif()
+endif()
+
+list(TRANSFORM families REPLACE "(.+)" "cpp/src/\\1.cpp" OUTPUT_VARIABLE sources)
+list(TRANSFORM families REPLACE "(.+)" "cpp/src/\\1_lanes.cpp" OUTPUT_VARIABLE lane_sources)
+
+add_library(ballisto_core STATIC cpp/src/execution.cpp ${sources})
+add_library(ballisto::core ALIAS ballisto_core)
+ballisto_configure(ballisto_core)
+set_target_properties(ballisto_core PROPERTIES EXPORT_NAME core OUTPUT_NAME ballisto)
+target_include_directories(ballisto_core INTERFACE
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>
+  $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_libraries(ballisto_core PUBLIC Threads::Threads)
+
+if(families)
+foreach(level ${levels})
+  add_library(ballisto_${level} OBJECT ${lane_sources})
+  ballisto_configure(ballisto_${level})
+  target_compile_definitions(ballisto_${level} PRIVATE BALLISTO_LEVEL=${level})
+  target_sources(ballisto_core PRIVATE $<TARGET_OBJECTS:ballisto_${level}>)
+endforeach()
+if(TARGET ballisto_avx2)
+  target_compile_options(ballisto_avx2 PRIVATE -mavx2)
+  target_compile_definitions(ballisto_core PRIVATE BALLISTO_HAS_AVX2)
+endif()
+endif()
+
+install(TARGETS ballisto_core EXPORT ballisto-targets)
+install(DIRECTORY cpp/include/ TYPE INCLUDE)
+set(config_dir ${CMAKE_INSTALL_LIBDIR}/cmake/ballisto)
+install(EXPORT ballisto-targets NAMESPACE ballisto:: DESTINATION ${config_dir})
+write_basic_package_version_file(ballisto-config-version.cmake COMPATIBILITY AnyNewerVersion)
+install(FILES cpp/ballisto-config.cmake ${PROJECT_BINARY_DIR}/ballisto-config-version.cmake
+  DESTINATION ${config_dir})
+
+if(BALLISTO_PYTHON)
+  set(PYBIND11_FINDPYTHON ON)
+  find_package(pybind11 CONFIG REQUIRED)
+  list(TRANSFORM families REPLACE "(.+)" "cpp/bindings/\\1.cpp" OUTPUT_VARIABLE bindings)
+  pybind11_add_module(_core NO_EXTRAS cpp/bindings/module.cpp ${bindings})
+  ballisto_configure(_core)
+  target_include_directories(_core PRIVATE cpp/src)
+  target_link_libraries(_core PRIVATE ballisto::core)
+  install(TARGETS _core DESTINATION ballisto COMPONENT python)
+endif()
+
+if(BALLISTO_TESTS)
+  enable_testing()
+  foreach(family ${families})
+    add_executable(test_${family} cpp/tests/${family}.cpp)
+    ballisto_configure(test_${family})
+    target_include_directories(test_${family} PRIVATE cpp/src)
+    target_link_libraries(test_${family} PRIVATE ballisto::core)
+    add_test(NAME ${family} COMMAND test_${family})
+  endforeach()
+endif()

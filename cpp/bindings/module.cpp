@@ -1,0 +1,38 @@
+#include <stdexcept>
+
+#include "common.hpp"
+#include "dispatch.hpp"
+
+PYBIND11_MODULE(_core, module) {
+  using namespace ballisto;
+  using namespace ballisto::bindings;
+
+  module.doc() = "ballisto's C++ kernels. Private: use the functions of the package.";
+  py::register_local_exception_translator([](std::exception_ptr error) {
+    try {
+      if (error) std::rethrow_exception(error);
+    } catch (const std::length_error& refusal) {
+      PyErr_SetString(PyExc_MemoryError, refusal.what());
+    }
+  });
+
+  module.def("simd_level", &simd_level);
+  module.def("has_avx2", [] { return detail::has_level(detail::Level::avx2); });
+  module.def("force_level", [](const std::string& name) { detail::force_level(name.c_str()); });
+
+#ifdef HAVE_DTW
+  bind_dtw(module);
+#endif
+#ifdef HAVE_AR
+  bind_ar(module);
+#endif
+#ifdef HAVE_ECG
+  bind_ecg(module);
+#endif
+#ifdef HAVE_BCG
+  bind_bcg(module);
+#endif
+#ifdef HAVE_GEOMETRY
+  bind_geometry(module);
+#endif
+}

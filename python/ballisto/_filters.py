@@ -1,0 +1,101 @@
+"""Filtering and resampling that keep gaps as gaps. Time runs along the first axis."""
+
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._checks import Floats
+
+
+def runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """The ``(count, 2)`` starts and stops of the stretches where `mask` holds."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def bridge_gaps(x: NDArray[Any]) -> tuple[Floats, NDArray[np.bool_] | None]:
+    """`x` as float64 with straight lines across what is not finite, and where that was, if at all."""
+    x = np.asarray(x, dtype=np.float64)
+    gaps = ~np.isfinite(x)
+    if not gaps.any():
+        return x, None
+    x = x.copy()
+    for column, missing in zip(x.reshape(len(x), -1).T, gaps.reshape(len(x), -1).T, strict=True):
+        edges = (runs(missing) - (1, 0)).ravel()
+        edges = edges[(edges >= 0) & (edges < len(x))]
+        holes = np.flatnonzero(missing)
+        column[holes] = np.interp(holes, edges, column[edges]) if len(edges) else 0.0
+    return x, gaps
+
+
+@lru_cache(maxsize=64)
+def _butterworth(order: int, low: float | None, high: float | None) -> Floats:
+    from scipy.signal import butter
+
+    if low and high:
+        return butter(order, (low, high), "bandpass", fs=1.0, output="sos")
+    return butter(order, low or high, "highpass" if low else "lowpass", fs=1.0, output="sos")
+
+
+def bandpass(
+    x: NDArray[Any], fs: float, low: float | None, high: float | None, *, order: int = 2
+) -> Floats:
+    """Zero-phase Butterworth filter with edges in Hz.
+
+    An edge of ``None``, or an upper one that the rate cannot hold, is left open.
+    """
+    from scipy.signal import sosfiltfilt
+
+    if low and low >= 0.45 * fs:
+        raise ValueError(f"a band from {low:g} Hz needs a rate above {low / 0.45:g} Hz, got {fs:g}")
+    if high and high >= 0.45 * fs:
+        high = None
+    edge = low or high
+    if not edge or len(x) == 0:
+        return np.array(x, dtype=np.float64)
+    filled, gaps = bridge_gaps(x)
+    sections = _butterworth(order, low and low / fs, high and high / fs)
+    # Taking out the offset first keeps a constant exactly zero, not rounding noise.
+    offset = filled[0]
+    y = sosfiltfilt(sections, filled - offset, axis=0, padlen=min(len(x) - 1, int(3 * fs / edge)))
+    if not low:
+        y += offset
+    if gaps is not None:
+        y[gaps] = np.nan
+    return y
+
+
+def resample(x: NDArray[Any], fs: float, target: float) -> tuple[Floats, float]:
+    """`x` at a rate within about 1% of `target`, and that rate exactly. Sample 0 keeps its time."""
+    from scipy.signal import resample_poly
+
+    if target >= fs:
+        ratio = Fraction(target / fs).limit_denominator(50)
+    else:
+        ratio = 1 / Fraction(fs / target).limit_denominator(50)
+    up, down = ratio.numerator, ratio.denominator
+    if up == down or len(x) == 0:
+        return np.asarray(x, dtype=np.float64), fs * up / down
+    filled, gaps = bridge_gaps(x)
+    # The filter's phases differ slightly in gain, which would turn an offset into ripple.
+    offset = filled[0]
+    y = resample_poly(filled - offset, up, down, axis=0, padtype="edge") + offset
+    if gaps is not None:
+        # Each gap spoils the new samples on both sides of it, however short it is.
+        old, *channel = np.nonzero(gaps)
+        for new in (old * up // down, -(-old * up // down), -(-(old + 1) * up // down) - 1):
+            y[(np.minimum(new, len(y) - 1), *channel)] = np.nan
+        y[gaps[np.arange(len(y)) * down // up]] = np.nan
+    return y, fs * up / down
+
+
+def refine_peaks(y: NDArray[Any], peaks: NDArray[np.integer[Any]]) -> Floats:
+    """Positions of the extrema of 1-D `y` at `peaks`, from a parabola through three samples."""
+    peaks = np.asarray(peaks, dtype=np.intp)
+    left, right = y[np.maximum(peaks - 1, 0)], y[np.minimum(peaks + 1, len(y) - 1)]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shift = 0.5 * (left - right) / (left - 2.0 * y[peaks] + right)
+    usable = np.isfinite(shift) & (peaks > 0) & (peaks < len(y) - 1)
+    return peaks + np.where(usable, np.clip(shift, -0.5, 0.5), 0.0).astype(np.float64)
