@@ -1,0 +1,63 @@
+"""Writing that is atomic and spares other people's files."""
+
+import os
+import re
+import secrets
+from pathlib import Path
+
+GENERATOR = '<meta name="generator" content="ballisto">'
+REPORT = "report.html"
+
+_DRAFT = re.compile(r"\.ballisto-[0-9a-f]{16}\.tmp")
+
+
+def draft(folder: Path, content: bytes) -> Path:
+    """A new hidden file in `folder` that holds `content`, to be renamed into place."""
+    path = folder / f".ballisto-{secrets.token_hex(8)}.tmp"
+    try:
+        with path.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+    except BaseException:
+        path.unlink(missing_ok=True)
+        raise
+    return path
+
+
+def remove_drafts(folder: Path) -> None:
+    """Clear what a killed writer left."""
+    for path in folder.iterdir():
+        if _DRAFT.fullmatch(path.name):
+            path.unlink(missing_ok=True)
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Leave `path` as it was, or with all of `content`."""
+    written = draft(path.parent, content)
+    try:
+        written.replace(path)
+    finally:
+        written.unlink(missing_ok=True)
+
+
+def refuse(path: Path) -> FileExistsError:
+    """The error for a file that stands in the way."""
+    return FileExistsError(
+        f"{path} exists and was not written by this kind of ballisto run; "
+        "move it, or choose another place for the output"
+    )
+
+
+def is_our_page(path: Path) -> bool:
+    """Whether `path` is an HTML page that ballisto wrote."""
+    if path.is_symlink() or not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return GENERATOR.encode() in file.read(400)
+
+
+def check_page(path: Path) -> None:
+    """Raise `FileExistsError` unless a page may be written at `path`."""
+    if os.path.lexists(path) and not is_our_page(path):
+        raise refuse(path)

@@ -1,0 +1,47 @@
+"""Which channel plays which part."""
+
+import re
+from collections.abc import Sequence
+
+_PATTERNS = {
+    "ecg": r"\b(ecg|ekg|electrocardio\w*)|^(lead |ml ?)?(i{1,3}|av ?[rlf]|v|v [1-6]|mcl [1-6])$",
+    "resp": r"\b(resp|breath|thor|abd|airflow)|\b(flow|rip|pzt|ribcage)\b|^chest$",
+    "bcg": r"\b(bcg|scg|gcg|acc|gyr|ballisto|seismo|piezo|load ?cell|geophone|strain|pvdf|emfi)"
+    r"|\b(force|mat|mattress|bed|lc|fsr|vibration|angular)\b|^([ag] ?)?[xyz]( \d+)?$",
+    "distal": r"\b(pleth|ppg|bvp)|^(abp|art)$",
+}
+# Figures that a device derived, and sensors that say nothing of the heart.
+_OTHER = r"\b(absolute|magn\w*|norm|rate|hr|rr|results?|status|quality|accuracy|gravity|temp\w*)\b"
+_UNNAMED = (
+    r"((ch|chan|channel|col|column|sig|signal|data|value|values|val|raw|sample|samples|sensor"
+    r"|arr|array|amplitude|adc|var|unnamed|a|ai|analog) ?)*[\d ]*"
+)
+
+
+def guess_roles(names: Sequence[str]) -> dict[str, list[str]]:
+    """The roles that channels' names suggest: some of "ecg", "bcg", "resp" and "distal".
+
+    One channel is picked for each but "bcg"; of several ECG leads, lead II. If no name suggests
+    a heart signal, channels with no telling name ("0", "ch1", "value") count as mechanical.
+    """
+    words = {name: _words(name) for name in names}
+    found: dict[str, list[str]] = {}
+    for name, text in words.items():
+        role = next((role for role, p in _PATTERNS.items() if re.search(p, text)), None)
+        if role and not re.search(_OTHER, text):
+            found.setdefault(role, []).append(name)
+    if "ecg" not in found and "bcg" not in found:
+        found["bcg"] = [name for name in names if re.fullmatch(_UNNAMED, words[name])]
+    found.get("ecg", []).sort(key=lambda name: not re.search(r"\b(ml)?ii\b", words[name]))
+    return {
+        role: found[role] if role == "bcg" else found[role][:1]
+        for role in ("ecg", "bcg", "resp", "distal")
+        if found.get(role)
+    }
+
+
+def _words(name: str) -> str:
+    """``"raw_sleepMat2 (mV)"`` becomes ``"raw sleep mat 2"``."""
+    name = re.sub(r"\(.*?\)|\[.*?\]", " ", name)
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", name.lower()))
