@@ -81,7 +81,7 @@ def test_a_constant_delay_is_found_and_removed():
 
 def test_mechanical_beats_match_within_75_ms():
     found = np.arange(20.0) + 0.2
-    found[[5, 10]] += 0.07, 0.1
+    found[[3, 5, 10]] += -0.039, 0.07, 0.085
     assert evaluate.mechanical(np.arange(20.0), found).match.hits == 19
 
 
