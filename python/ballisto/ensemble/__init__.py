@@ -1,0 +1,16 @@
+"""Ensemble averages of the heartbeat, after Lejeune, Caiani, Prisk and Migeotte."""
+
+from ._average import Average, Comparison, average, compare
+from ._loops import Loops, loops
+from ._lungs import LungVolumes, lung_volumes
+
+__all__ = [
+    "Average",
+    "Comparison",
+    "Loops",
+    "LungVolumes",
+    "average",
+    "compare",
+    "loops",
+    "lung_volumes",
+]

@@ -1,0 +1,313 @@
+"""The four averages, and their comparison."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _checks
+from .._checks import Floats
+from .._result import Result
+from ..beats import Beats, as_beats
+from ..vitals._intervals import LONGEST
+from . import _waves
+from ._cycles import FEWEST, OPTIONAL, REASONS, Codes, Cycles, blocks, leave_out, selection
+from ._lungs import LungVolumes
+from ._waves import Waves
+
+_METHODS = ("ci", "rr", "rtpr", "dba")
+_LABELS = np.array(("", *REASONS))
+
+
+class Average(Result):
+    """One typical heartbeat, in the signal's unit.
+
+    With fewer than three usable cycles the curves are empty and the figures are NaN.
+
+    Attributes
+    ----------
+    method
+        ``"ci"``, ``"rr"``, ``"rtpr"`` or ``"dba"``.
+    times
+        Seconds from the beat, ``1 / fs`` apart. For all but ``"ci"`` they span one period from 0.
+    average
+        ``(samples,)`` or ``(samples, channels)``, as the signal was.
+    sd
+        ``(samples,)``: the standard deviation over beats of the norm of their error.
+    asd
+        The mean of `sd`.
+    peak_norm
+        The largest norm of `average`.
+    beat_peak_mean, beat_peak_sd
+        Mean and standard deviation of the largest norm within each used cycle.
+    reasons
+        One string per beat: empty if its cycle was used, else why not. See `excluded`.
+    """
+
+    method: str
+    times: Floats
+    average: Floats
+    sd: Floats
+    asd: float
+    peak_norm: float
+    beat_peak_mean: float
+    beat_peak_sd: float
+    reasons: NDArray[np.str_]
+
+    @property
+    def used(self) -> NDArray[np.bool_]:
+        """For each beat, whether the cycle that it starts was fit to use."""
+        return self.reasons == ""
+
+    @property
+    def count(self) -> int:
+        """How many cycles were fit to use."""
+        return int(np.count_nonzero(self.used))
+
+    @property
+    def excluded(self) -> dict[str, int]:
+        """How many beats were left out, each under the first reason that applies.
+
+        ``"unselected"``: not in `select`. ``"incomplete"``: the last beat, or the signal does not
+        hold the whole cycle. ``"gap"``: missing samples, a flat signal, or no beat for 3 s.
+        ``"untrusted"``: the detector withheld the interval. ``"motion"`` and ``"ectopy"``: see
+        `average`. ``"waves"``: for ``"rtpr"``, most cycles have neither P nor T.
+        """
+        return {reason: int(np.count_nonzero(self.reasons == reason)) for reason in REASONS}
+
+
+class Comparison(Result):
+    """Each method's average of each group of beats.
+
+    Attributes
+    ----------
+    averages
+        ``averages[group][method]``. The groups are ``"all"`` and, given lung volumes, ``"frc"``
+        and ``"frc_tv"``. The method ``"rtpr"`` is there only given waves.
+    """
+
+    averages: dict[str, dict[str, Average]]
+
+    def table(self) -> list[dict[str, Any]]:
+        """A row for each group and method, with the figures of the paper's Table I and Figure 6."""
+        figures = ("count", "asd", "peak_norm", "beat_peak_mean", "beat_peak_sd")
+        return [
+            {"group": group, "method": method} | {name: getattr(result, name) for name in figures}
+            for group, results in self.averages.items()
+            for method, result in results.items()
+        ]
+
+
+def average(
+    x: ArrayLike,
+    fs: float,
+    beats: Beats | ArrayLike,
+    *,
+    method: str = "dba",
+    waves: Waves | None = None,
+    select: ArrayLike | None = None,
+    motion: ArrayLike | None = None,
+    exclude: Collection[str] = OPTIONAL,
+    iterations: int = 3,
+    band: int | None = None,
+    threads: int | None = None,
+) -> Average:
+    """The ensemble average of a signal's cardiac cycles.
+
+    Parameters
+    ----------
+    x
+        ``(samples,)`` or ``(samples, channels)``. It is averaged as it is: filter out gravity and
+        breathing first. Only the stretch that the beats span is read.
+    fs
+        Hz.
+    beats
+        A `Beats`, or seconds. A cycle runs from one beat to the next.
+    method
+        ``"ci"``: a constant interval, from twice the mean P-R time before each beat (0.32 s
+        without P waves) to the mean R-R interval after it. ``"rr"``: each cycle scaled to the mean
+        interval. ``"rtpr"``: its R-T, T-P and P-R parts scaled each to its mean; needs `waves`.
+        ``"dba"``: barycentre averaging under dynamic time warping, started from ``"rr"``.
+    waves
+        What `ecg.delineate` gives for the same beats.
+    select
+        One truth value per beat, such as `LungVolumes.frc`. By default, all.
+    motion
+        One code per second of `x`, such as ``bcg.activity(...).motion``; above 0 is moving.
+    exclude
+        What to leave out, besides cycles with gaps or untrusted intervals; ``()`` for nothing.
+        ``"motion"``: cycles that touch a moving second, or whose standard deviation is over 2.5
+        times the median. ``"ectopy"``: cycles whose length is an outlier, as in
+        `vitals.heart_rate`, and those of premature beats.
+    iterations, band, threads
+        For ``"dba"``, as in `dtw.barycenter`.
+
+    Notes
+    -----
+    After Lejeune, Caiani, Prisk and Migeotte, "Evaluation of ensemble averaging methods in 3D
+    ballistocardiography". Departures and choices where the paper is silent:
+
+    - DBA warps the RR-scaled cycles, so the slope limits can join a cycle of any length. It takes
+      the Itakura steps of the paper's prose, not equation 1, and one warp for all channels. It
+      runs in float32, on the signal less its offset. Its error is that of the unwarped cycles.
+    - In ``"rtpr"``, a wave that some cycles lack stands at its median distance from the beat, and
+      one that most lack divides no cycle.
+    - The paper leaves out no beats.
+    """
+    method = _checks.choice("method", method, _METHODS)
+    if method == "rtpr" and waves is None:
+        raise ValueError(
+            "method 'rtpr' needs the P and T waves, got waves=None; "
+            "pass waves=ecg.delineate(ecg, fs, beats)"
+        )
+    averager = _Averager(x, fs, beats, waves, motion, exclude, iterations, band, threads)
+    return averager.average(method, select)
+
+
+def compare(
+    x: ArrayLike,
+    fs: float,
+    beats: Beats | ArrayLike,
+    *,
+    waves: Waves | None = None,
+    volumes: LungVolumes | None = None,
+    motion: ArrayLike | None = None,
+    exclude: Collection[str] = OPTIONAL,
+    iterations: int = 3,
+    band: int | None = None,
+    threads: int | None = None,
+) -> Comparison:
+    """Every method's average, of all beats and of those at each end of the breath.
+
+    `volumes` is what `lung_volumes` gives for the same beats. The other arguments are those of
+    `average`, and so is each result.
+    """
+    groups: dict[str, ArrayLike | None] = {"all": None}
+    if volumes is not None:
+        if not isinstance(volumes, LungVolumes):
+            raise TypeError(
+                f"volumes must be what lung_volumes gives, got {type(volumes).__name__}"
+            )
+        groups |= {"frc": volumes.frc, "frc_tv": volumes.frc_tv}
+    averager = _Averager(x, fs, beats, waves, motion, exclude, iterations, band, threads)
+    methods = [method for method in _METHODS if method != "rtpr" or waves is not None]
+    return Comparison(
+        {
+            group: {method: averager.average(method, select) for method in methods}
+            for group, select in groups.items()
+        }
+    )
+
+
+class _Averager:
+    """The checked arguments and the cycles that all averages of one signal share."""
+
+    def __init__(
+        self,
+        x: ArrayLike,
+        fs: float,
+        beats: Beats | ArrayLike,
+        waves: Waves | None,
+        motion: ArrayLike | None,
+        exclude: Collection[str],
+        iterations: int,
+        band: int | None,
+        threads: int | None,
+    ) -> None:
+        x = _checks.real_array("x", x)
+        self.channel_shape = x.shape[1:]
+        self.fs = _checks.positive("fs", fs)
+        self.iterations = _checks.integer("iterations", iterations, least=1)
+        self.band = None if band is None else _checks.integer("band", band)
+        self.threads = _checks.thread_count(threads)
+        beats = as_beats(beats)
+        self.delays = None if waves is None else _waves.delays(waves, beats.times)
+        self.cycles = Cycles(
+            _checks.signal("x", x), self.fs, beats, motion=motion, exclude=exclude, margin=LONGEST
+        )
+
+    def average(self, method: str, select: ArrayLike | None) -> Average:
+        cycles = self.cycles
+        codes = cycles.codes.copy()
+        if select is not None:
+            codes[~selection(select, len(codes))] = REASONS.index("unselected") + 1
+        first, stack = 0, None
+        if np.count_nonzero(codes == 0) >= FEWEST:
+            period = max(round(cycles.lengths[codes == 0].mean()), 2)
+            if method == "ci":
+                first = -round(self.fs * _waves.lead(self.delays[0] if self.delays else None))
+                stack = self._constant(codes, first, period)
+            else:
+                stack = self._scaled(codes, period, method)
+        if stack is None:
+            none, curve = np.empty(0), np.empty((0, *self.channel_shape))
+            return Average(method, none, curve, none, *[np.nan] * 4, _LABELS[codes])  # type: ignore[call-arg,arg-type]
+
+        mean = stack.mean(axis=1, dtype=np.float64)
+        if method == "dba":
+            mean = self._barycenter(stack, mean)
+        sd = cycles.scale * _error_sd(stack, mean)
+        curve = np.ascontiguousarray(cycles.scale * mean.T + cycles.offset)
+        peaks = cycles.peaks[codes == 0]
+        return Average(
+            method=method,
+            times=(first + np.arange(len(sd))) / self.fs,
+            average=curve.reshape(len(sd), *self.channel_shape),
+            sd=sd,
+            asd=float(sd.mean()),
+            peak_norm=float(np.linalg.norm(curve, axis=1).max()),
+            beat_peak_mean=float(peaks.mean()),
+            beat_peak_sd=float(peaks.std()),
+            reasons=_LABELS[codes],
+        )
+
+    def _constant(self, codes: Codes, first: int, period: int) -> NDArray[Any] | None:
+        self.cycles.require(codes, first, period)
+        if np.count_nonzero(codes == 0) < FEWEST:
+            return None
+        return self.cycles.cut_fixed(codes == 0, np.arange(first, period))
+
+    def _scaled(self, codes: Codes, period: int, method: str) -> NDArray[Any] | None:
+        """The cycles, each stretched so that its knots land on the mean cycle's."""
+        cycles, used = self.cycles, codes == 0
+        lengths = cycles.lengths[used]
+        inner = np.empty((len(lengths), 0))
+        if method == "rtpr" and self.delays:
+            inner = self.fs * _waves.inner_knots(*self.delays, cycles.lengths / self.fs, used)
+            if inner.size == 0:
+                leave_out(codes, used, "waves")
+                return None
+        knots = np.column_stack([np.zeros(len(lengths)), inner, lengths])
+        targets = knots.mean(axis=0) * (period / lengths.mean())
+        grid = np.arange(period)
+        weights = np.stack([np.interp(grid, targets, unit) for unit in np.eye(len(targets))])
+        dtype = np.float32 if method == "dba" else np.float64
+        return cycles.cut(knots + cycles.starts[used, np.newaxis], weights, dtype)
+
+    def _barycenter(self, stack: NDArray[Any], start: Floats) -> Floats:
+        from .. import dtw
+
+        result = dtw.barycenter(
+            np.stack(list(stack), axis=-1),
+            init=start.T.astype(np.float32),
+            iterations=self.iterations,
+            cost="slope",
+            steps="itakura",
+            band=self.band,
+            threads=self.threads,
+        )
+        return result.average.T.astype(np.float64)
+
+
+def _error_sd(stack: NDArray[Any], mean: Floats) -> Floats:
+    """At each sample, the standard deviation over beats of their distance from `mean`."""
+    _, count, samples = stack.shape
+    centre = mean.astype(stack.dtype)[:, np.newaxis]
+    norms = np.empty((count, samples), dtype=stack.dtype)
+    for block in blocks(count, samples):
+        errors = stack[:, block] - centre
+        np.einsum("cbs,cbs->bs", errors, errors, out=norms[block])
+    np.sqrt(norms, out=norms)
+    norms -= norms.mean(axis=0)
+    return np.sqrt(np.einsum("bs,bs->s", norms, norms).astype(np.float64) / count)

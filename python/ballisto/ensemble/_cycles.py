@@ -1,0 +1,210 @@
+"""Choosing the cardiac cycles that are fit to average, and cutting them out of the signal."""
+
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _checks
+from .._checks import Floats
+from ..beats import Beats
+from ..vitals import _intervals
+
+# A beat that is left out is counted once, under the first of these that applies.
+REASONS = ("unselected", "incomplete", "gap", "untrusted", "motion", "ectopy", "waves")
+OPTIONAL = ("motion", "ectopy")
+FEWEST = 3
+
+_RESTLESS = 2.5  # A cycle's standard deviation, over the median one.
+_FLAT = 1e-3
+_BLOCK = 1 << 14  # Samples handled at a time, so that the temporaries stay in the cache.
+
+Codes = NDArray[np.int8]
+Mask = NDArray[np.bool_]
+
+
+def leave_out(codes: Codes, where: Mask, reason: str) -> None:
+    """Give `reason` to the beats at `where` that are still in. Code 0 means in."""
+    codes[where & (codes == 0)] = REASONS.index(reason) + 1
+
+
+def selection(select: ArrayLike, count: int) -> Mask:
+    """`select` checked as one truth value per beat."""
+    mask = np.asarray(select)
+    if mask.shape != (count,) or (count and mask.dtype != np.bool_):
+        raise ValueError(
+            f"select must be one True or False per beat, of shape ({count},), "
+            f"got {mask.dtype} of shape {mask.shape}"
+        )
+    return mask.astype(np.bool_)
+
+
+def blocks(count: int, samples: int) -> Iterator[slice]:
+    """Slices that cover `count` rows of `samples` each, a cache's worth at a time."""
+    rows = max(_BLOCK // samples, 1)
+    return (slice(start, start + rows) for start in range(0, count, rows))
+
+
+class Cycles:
+    """A signal's cycles, each from one beat to the next, with a verdict on each.
+
+    Attributes
+    ----------
+    starts, lengths
+        In samples, one per beat. The last length is NaN.
+    codes
+        One per beat: 0, or one more than the index in `REASONS` of why it is left out.
+    peaks
+        The largest norm of the signal within each cycle.
+    offset, scale
+        `cut` gives ``(x - offset) / scale``, which float32 can hold whatever the unit.
+    """
+
+    def __init__(
+        self,
+        x: NDArray[Any],
+        fs: float,
+        beats: Beats,
+        *,
+        motion: ArrayLike | None,
+        exclude: Collection[str],
+        margin: float,
+    ) -> None:
+        if isinstance(exclude, str):
+            exclude = (exclude,)
+        if not isinstance(exclude, Collection):
+            raise TypeError(
+                f"exclude must list some of {OPTIONAL}, got {exclude!r}; () leaves all those in"
+            )
+        for reason in exclude:
+            _checks.choice("each of exclude", reason, OPTIONAL)
+        moving = None if motion is None else _checks.one_channel("motion", motion) > 0
+
+        self.fs, self.samples, self.channels = fs, len(x), x.shape[1]
+        self.starts = beats.times * fs
+        self.lengths = np.diff(self.starts, append=np.nan)
+        self.codes: Codes = np.zeros(len(beats), dtype=np.int8)
+        self.peaks = np.full(len(beats), np.nan)
+        self.offset, self.scale = np.zeros(self.channels), 1.0
+        self._holes: NDArray[np.intp] = np.empty(0, dtype=np.intp)
+
+        # A beat a rounding error before the first sample is on it.
+        whole = (self.starts > -1e-6) & (self.starts + self.lengths <= len(x))
+        leave_out(self.codes, ~whole, "incomplete")
+        if not whole.any():
+            return
+        edges = self.starts[np.argmax(whole) :][: np.count_nonzero(whole) + 1]
+        self._load(x, edges[0] - margin * fs, edges[-1] + margin * fs)
+        spread = np.full(len(beats), np.nan)
+        self.peaks[whole], spread[whole] = self._measure(edges)
+
+        leave_out(self.codes, self._holed(self.starts, self.starts + self.lengths), "gap")
+        leave_out(self.codes, self.lengths > _intervals.LONGEST * fs, "gap")
+        if (live := self.codes == 0).any():
+            # A sensor that dropped out often writes a constant, not NaN.
+            lively = np.sort(spread[live])[np.count_nonzero(live) * 9 // 10]
+            leave_out(self.codes, spread < _FLAT * lively, "gap")
+        following = np.append(beats.intervals[1:], np.nan)
+        leave_out(self.codes, ~_intervals.possible(following), "untrusted")
+        if "motion" in exclude:
+            if moving is not None:
+                leave_out(self.codes, _touched(beats.times, moving), "motion")
+            if (live := self.codes == 0).any():
+                leave_out(self.codes, spread > _RESTLESS * np.median(spread[live]), "motion")
+        if "ectopy" in exclude:
+            verdict = _intervals.outliers(beats.intervals)
+            # An odd interval spoils the cycle that it spans; a short one, the early beat's as well.
+            leave_out(self.codes, np.append(verdict[1:] != 0, False) | (verdict < 0), "ectopy")
+
+    def _load(self, x: NDArray[Any], start: float, stop: float) -> None:
+        """Copy the stretch in use, a row a channel, with room at both ends for interpolation."""
+        first, last = max(int(start) - 2, 0), min(int(stop) + 3, len(x))
+        self._origin = first - 2
+        self._rows = rows = np.empty((self.channels, last - first + 5))
+        body = rows[:, 2:-3]
+        body[...] = x[first:last].T
+        good = np.isfinite(body)
+        if not good.all():
+            missing = ~good.all(axis=0)
+            self._holes = np.flatnonzero(missing) + first
+            body[:, missing] = body[:, [np.argmin(missing)]] if not missing.all() else 0.0
+        # A few hundred samples place the offset well enough, and spikes do not move their median.
+        sparse = body[:, :: max(body.shape[1] // 255, 1)]
+        self.offset = np.sort(sparse, axis=1)[:, sparse.shape[1] // 2]
+        body -= self.offset[:, np.newaxis]
+        # A power of two, so that scaling rounds nothing.
+        self.scale = float(np.ldexp(0.5, np.frexp(max(body.max(), -body.min()))[1]))
+        body *= 1.0 / self.scale
+        rows[:, :2], rows[:, -3:] = body[:, :1], body[:, -1:]
+
+    def _measure(self, edges: Floats) -> tuple[Floats, Floats]:
+        """The peak norm and the standard deviation of the signal between each two `edges`."""
+        cuts = np.rint(edges).astype(np.intp) - self._origin
+        sizes = np.maximum(np.diff(cuts), 1)
+        rows = self._rows
+        squares = np.einsum("cs,cs->s", rows, rows)
+        means = np.add.reduceat(rows, cuts, axis=1)[:, :-1] / sizes
+        variance = np.add.reduceat(squares, cuts)[:-1] / sizes - np.sum(means**2, axis=0)
+        offset = self.offset / self.scale
+        squares += (2.0 * offset) @ rows
+        peaks = np.maximum.reduceat(squares, cuts)[:-1] + offset @ offset
+        return self.scale * np.sqrt(np.maximum(peaks, 0.0)), np.sqrt(np.maximum(variance, 0.0))
+
+    def _holed(self, starts: Floats, stops: Floats) -> Mask:
+        """Where interpolating between `starts` and `stops` would touch a missing sample."""
+        return np.searchsorted(self._holes, stops + 1) > np.searchsorted(
+            self._holes, starts - 2, "right"
+        )
+
+    def require(self, codes: Codes, first: float, last: float) -> None:
+        """Leave out the beats that lack signal between `first` and `last` samples after them."""
+        starts, stops = self.starts + first, self.starts + last
+        leave_out(codes, (starts < -1e-6) | (stops > self.samples), "incomplete")
+        leave_out(codes, self._holed(starts, stops), "gap")
+
+    def cut(self, knots: Floats, weights: Floats, dtype: type[np.floating[Any]]) -> NDArray[Any]:
+        """The signal at the samples ``knots @ weights``, as ``(channels, beats, samples)``.
+
+        Interpolation is by Catmull-Rom cubics: straight lines would damp a chest's faster waves.
+        """
+        count, samples = len(knots), weights.shape[1]
+        _checks.fits_in_memory(
+            2.0 * np.dtype(dtype).itemsize * self.channels * count * samples,
+            f"an average of {count} beats of {samples} samples",
+            "average a few minutes at a time",
+        )
+        stack = np.empty((self.channels, count, samples), dtype=dtype)
+        rows = self._rows.astype(dtype, copy=False)
+        knots = knots - (self._origin + 1)
+        for block in blocks(count, samples):
+            positions = knots[block] @ weights
+            index = positions.astype(np.intp)
+            after = (positions - index).astype(dtype, copy=False)
+            before = 1.0 - after
+            bend = -0.5 * after * before
+            outer = bend * before, bend * after
+            second = after + outer[0] - 2.0 * outer[1]
+            taps = outer[0], 1.0 - bend - second, second, outer[1]
+            taken = np.empty_like(after)
+            for row, out in zip(rows, stack[:, block], strict=True):
+                np.multiply(row.take(index, out=taken, mode="clip"), taps[0], out=out)
+                for shift in (1, 2, 3):
+                    row[shift:].take(index, out=taken, mode="clip")
+                    taken *= taps[shift]
+                    out += taken
+        return stack
+
+    def cut_fixed(
+        self, used: Mask, shifts: NDArray[Any], dtype: type[np.floating[Any]] = np.float64
+    ) -> NDArray[Any]:
+        """`cut` at `shifts` samples after each beat, with no scaling in time."""
+        knots = self.starts[used, np.newaxis] + (0.0, 1.0)
+        return self.cut(knots, np.stack([1.0 - shifts, shifts]), dtype)
+
+
+def _touched(times: Floats, moving: Mask) -> Mask:
+    """Which cycles overlap a second that is marked in `moving`."""
+    seconds = np.flatnonzero(moving)
+    stops = np.append(times[1:], times[-1])
+    return np.searchsorted(seconds, stops) > np.searchsorted(seconds, times - 1.0, "right")
