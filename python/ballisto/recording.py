@@ -1,12 +1,26 @@
 """A recording: named channels, each at its own rate."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from . import _checks
 from ._checks import Floats
 from ._result import Result
 
-__all__ = ["Channel", "Recording"]
+__all__ = ["Annotation", "Channel", "Recording"]
+
+_MOST_LISTED = 64
+
+
+class Annotation(Result):
+    """A note in a file: `text` at `time` for `duration` seconds (0 for an instant)."""
+
+    time: float
+    text: str
+    duration: float = 0.0
 
 
 class Channel(Result):
@@ -18,19 +32,84 @@ class Channel(Result):
     unit: str = ""
 
     def __post_init__(self) -> None:
+        if not isinstance(self.name, str):
+            raise TypeError(f"a channel's name must be a string, got {type(self.name).__name__}")
         samples = _checks.floats("samples", _checks.one_channel("samples", self.samples))
         object.__setattr__(self, "samples", samples)
         object.__setattr__(self, "fs", _checks.positive("fs", self.fs))
 
+    @property
+    def duration(self) -> float:
+        """Seconds."""
+        return len(self.samples) / self.fs
+
+    @property
+    def gaps(self) -> Floats:
+        """``(count, 2)``: start and stop, in seconds, of each stretch that is NaN or infinite."""
+        present = np.ones(len(self.samples) + 2, dtype=bool)
+        np.isfinite(self.samples, out=present[1:-1])
+        return np.flatnonzero(present[1:] != present[:-1]).reshape(-1, 2) / self.fs
+
 
 class Recording(Result):
-    """Channels whose first samples are simultaneous, at `start` if the file says when."""
+    """Channels whose first samples are simultaneous.
+
+    ``recording[key]`` gives a `Channel` by its name, ignoring case and spaces, or by its number,
+    from 0. A wrong key raises an error that lists the names, and is both a `KeyError` and a
+    `ValueError`.
+
+    Attributes
+    ----------
+    channels
+        In the file's order, or in the order asked for.
+    start
+        When the first sample was taken, if known. It has a time zone only if the file implies one.
+    annotations
+        The file's notes, in seconds from the first sample.
+    """
 
     channels: tuple[Channel, ...]
     start: datetime | None = None
+    annotations: tuple[Annotation, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "channels", tuple(self.channels))
+        object.__setattr__(self, "annotations", tuple(self.annotations))
+        for channel in self.channels:
+            if not isinstance(channel, Channel):
+                raise TypeError(
+                    f"channels must be Channel objects, got {type(channel).__name__}; "
+                    "for arrays use Recording.from_arrays({name: samples}, fs)"
+                )
+
+    @classmethod
+    def from_arrays(
+        cls,
+        arrays: Mapping[str, ArrayLike],
+        fs: float | Mapping[str, float],
+        *,
+        units: Mapping[str, str] | None = None,
+        start: datetime | None = None,
+    ) -> "Recording":
+        """A recording of `arrays`, a dictionary or data frame of signals by name.
+
+        `fs` is one rate in Hz, or a rate for each name. A ``(samples, channels)`` array named
+        ``"BCG"`` gives the channels ``BCG0``, ``BCG1``, ... Contiguous float64 is not copied.
+        """
+        if not hasattr(arrays, "items"):
+            raise TypeError(
+                f"arrays must map names to signals, as in {{'BCG': x}}, got {type(arrays).__name__}"
+            )
+        channels = []
+        for name, array in arrays.items():
+            if isinstance(fs, Mapping) and name not in fs:
+                raise ValueError(f"fs must give a rate for every array, got none for {name!r}")
+            rate = fs[name] if isinstance(fs, Mapping) else fs
+            columns = _checks.signal(str(name), array).T
+            for number, column in enumerate(columns):
+                label = f"{name}{number}" if len(columns) > 1 else str(name)
+                channels.append(Channel(label, column, rate, (units or {}).get(name, "")))
+        return cls(tuple(channels), start)
 
     @property
     def names(self) -> list[str]:
@@ -39,7 +118,78 @@ class Recording(Result):
     @property
     def duration(self) -> float:
         """Seconds, of the longest channel."""
-        return max((len(channel.samples) / channel.fs for channel in self.channels), default=0.0)
+        return max((channel.duration for channel in self.channels), default=0.0)
+
+    @property
+    def gaps(self) -> Floats:
+        """``(count, 2)``: start and stop, in seconds, of each stretch that no channel covers."""
+        duration = self.duration
+        common = np.array([[0.0, duration]] if duration else []).reshape(-1, 2)
+        for channel in self.channels:
+            if len(common):
+                own = np.vstack([channel.gaps, [channel.duration, duration]])
+                common = common_spans(common, own)
+        return common
 
     def __getitem__(self, key: str | int) -> Channel:
-        return self.channels[self.names.index(key) if isinstance(key, str) else key]
+        units = [channel.unit for channel in self.channels]
+        return self.channels[channel_index(key, self.names, units)]
+
+    def __contains__(self, key: str | int) -> bool:
+        try:
+            self[key]
+        except _UnknownChannel:
+            return False
+        return True
+
+    def __iter__(self) -> Iterator[Channel]:
+        return iter(self.channels)
+
+    def __repr__(self) -> str:
+        return f"Recording({self.duration:.6g} s of {listed(self.names)})"
+
+
+class _UnknownChannel(KeyError, ValueError):
+    def __str__(self) -> str:  # KeyError would put the message in quotes.
+        return str(self.args[0])
+
+
+def channel_index(key: str | int, names: Sequence[str], units: Sequence[str]) -> int:
+    """The position of the channel that `key` means. A name wins over a number given as text."""
+    if isinstance(key, bool) or not isinstance(key, str | int | np.integer):
+        raise TypeError(f"a channel is chosen by its name or number, got {key!r}")
+    if isinstance(key, str):
+        folded = _fold(key)
+        found = [at for at, name in enumerate(names) if name == key] or [
+            at
+            for at, (name, unit) in enumerate(zip(map(_fold, names), units, strict=True))
+            if folded in (name, _fold(f"{name}({unit})"), _fold(f"{name}[{unit}]"))
+        ]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise _UnknownChannel(f"{key!r} fits the channels {found}; choose one by its number")
+        if folded.isdecimal() and int(folded) < len(names):
+            return int(folded)
+    elif -len(names) <= key < len(names):
+        return int(key) % len(names)
+    raise _UnknownChannel(
+        f"there is no channel {key!r}; the channels, numbered from 0, are {listed(names)}"
+    )
+
+
+def listed(names: Sequence[str]) -> str:
+    """Channel names for a message."""
+    rest = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
+    return (", ".join(map(repr, names[:_MOST_LISTED])) or "none") + rest
+
+
+def common_spans(first: Floats, second: Floats) -> Floats:
+    """The stretches that lie in both ``(count, 2)`` lists of disjoint spans."""
+    edges, where = np.unique(np.vstack([first, second]).ravel(), return_inverse=True)
+    depth = np.cumsum(np.bincount(where, np.tile([1, -1], len(where) // 2)))
+    return edges[np.diff(depth == 2, prepend=False)].reshape(-1, 2)
+
+
+def _fold(name: str) -> str:
+    return "".join(name.split()).casefold()
