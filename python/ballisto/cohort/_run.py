@@ -1,0 +1,179 @@
+"""The driver: finds what is missing, has it done, and writes the cohort's files."""
+
+import contextlib
+import json
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .. import _checks
+from .._result import Result
+from ..analysis import Settings
+from ..analysis._files import REPORT
+from ..modes import ClassifierValidation, Modes, RegressionValidation
+from ..report import _cohort as cohort_report
+from . import _manifest, _models, _schedule, _store, _tables
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+TIMEOUT = 3600.0
+
+
+class Cohort(Result):
+    """The outcome of `run`.
+
+    Attributes
+    ----------
+    summary
+        The content of summary.parquet, a row a recording. ``.to_pandas()`` makes it a data frame.
+    analysed, reused, failed
+        How many recordings this run analysed, found up to date, and could not analyse.
+    modes
+        The cohort's modes; ``None`` with fewer than three comparable waveforms.
+    validations
+        By label, how its model does on people whom it has not seen.
+    """
+
+    summary: "pa.Table"
+    analysed: int
+    reused: int
+    failed: int
+    modes: Modes | None
+    validations: dict[str, RegressionValidation | ClassifierValidation]
+
+
+def run(
+    source: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    fs: float | None = None,
+    ecg: str | int | None = None,
+    bcg: str | int | Sequence[str | int] | None = None,
+    resp: str | int | None = None,
+    settings: Settings | None = None,
+    labels: str | Sequence[str] | None = None,
+    reports: bool = False,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    timeout: float = TIMEOUT,
+    progress: bool = True,
+) -> Cohort:
+    """Analyse every recording in `source` whose results in `out` are missing or out of date.
+
+    A recording that is broken, crashes its process or runs out of time becomes a ``failed`` row.
+
+    Parameters
+    ----------
+    source
+        A folder, searched recursively, or a manifest: a CSV, TSV or Parquet table with a ``path``
+        column and optionally ``record``, ``fs``, ``ecg``, ``bcg``, ``resp``, ``person`` and labels.
+    out
+        The output folder. On a cluster, workers must reach it and the inputs at the same paths.
+    fs, ecg, bcg, resp, settings
+        As in `analyze`. A manifest's cells override them.
+    labels
+        The manifest's columns to model on the modes. By default, all its label columns.
+    reports
+        Whether each recording gets a report of its own.
+    workers
+        Recordings at a time, one thread each. By default, as many as there are CPUs to use here,
+        or as keep the executor or the cluster busy.
+    executor
+        Runs the tasks instead of local processes. It is left open.
+    scheduler
+        The address of a Dask scheduler to run them on.
+    timeout
+        Seconds that one recording may take.
+    progress
+        Whether to show a progress bar on standard error.
+
+    Raises
+    ------
+    OSError
+        If another run holds `out`, a file that is not ours is in the way, the disk is full or the
+        executor breaks. Finished results are kept, and the same call resumes.
+    """
+    if not isinstance(settings, Settings | None):
+        raise TypeError(f"settings must be a Settings, got {settings!r}; see Settings.from_toml")
+    if executor is not None and scheduler is not None:
+        raise ValueError("give an executor or a scheduler, not both")
+    if workers is not None:
+        _checks.integer("workers", workers, least=1)
+    given: dict[str, Any] = {"fs": fs, "ecg": ecg, "bcg": bcg, "resp": resp}
+    common = replace(settings or Settings(), **{k: v for k, v in given.items() if v is not None})
+    options = {"report": bool(reports), "timeout": _checks.positive("timeout", timeout)}
+    source, out = Path(source), Path(out).resolve()
+    # A linked manifest's paths count from where the link is.
+    manifest = _manifest.read(source.resolve() if source.is_dir() else _beside(source))
+    chosen = _models.choose_labels(manifest, labels)
+    entries, rows = manifest.entries, _tables.Rows(len(manifest.entries))
+    defaults = common.to_dict()
+
+    def recipe(entry: _manifest.Entry) -> dict[str, Any]:
+        own = defaults | (entry.overrides or {})
+        return {**_store.header(), "path": entry.path, "settings": own}
+
+    with _store.claim(out) as token:
+        missing = []
+        for number, entry in enumerate(entries):
+            folder = out / _tables.folder(entry.record)
+            if row := _store.current_row(folder, recipe(entry), report=reports):
+                rows.add(number, row)
+            else:
+                missing.append(number)
+        reused = len(entries) - len(missing)
+        tasks = ((number, {"recipe": recipe(entries[number]), **options}) for number in missing)
+        if missing:
+            with (
+                _schedule.pool(executor, scheduler, workers) as pool,
+                _bar(reused, len(entries), progress) as bar,
+                contextlib.closing(_schedule.outcomes(pool, token, tasks)) as outcomes,
+            ):
+                for number, outcome in outcomes:
+                    if "error" in outcome:
+                        rows.errors[number] = outcome["error"]
+                        bar.set_postfix(failed=len(rows.errors), refresh=False)
+                    else:
+                        folder = out / _tables.folder(entries[number].record)
+                        _store.publish(token.parent / outcome["staged"], folder)
+                        rows.add(number, outcome["row"])
+                    bar.update()
+
+        study = _models.study(manifest, rows, chosen)
+        used = [sys.intern(json.dumps(recipe(entry)["settings"])) for entry in entries]
+        summary = rows.table(manifest, used, _models.predictions(study, len(entries)))
+        index = {**_store.header(), "settings": defaults}
+        _tables.write(summary, token.parent, index)
+        cohort_report.write(token.parent / REPORT, summary, study, index, links=reports)
+        index |= {"recordings": len(entries), "failed": len(rows.errors)}
+        _store.publish_cohort(token.parent, out, index | _models.save(study, token.parent))
+    found = study.labels if study else []
+    return Cohort(
+        summary=summary,
+        analysed=len(missing) - len(rows.errors),
+        reused=reused,
+        failed=len(rows.errors),
+        modes=study.modes if study else None,
+        validations={label.name: label.validation for label in found if label.validation},
+    )
+
+
+def _beside(path: Path) -> Path:
+    return path.parent.resolve() / path.name
+
+
+@contextlib.contextmanager
+def _bar(done: int, total: int, shown: bool) -> Iterator[Any]:
+    from tqdm import tqdm
+
+    # A log file needs a line now and then, not ten a second.
+    pause = 0.1 if sys.stderr is None or sys.stderr.isatty() else 10.0
+    look = {"unit": " recordings", "smoothing": 0.02, "mininterval": pause, "miniters": 1}
+    with tqdm(initial=done, total=total, disable=not shown or sys.stderr is None, **look) as bar:
+        yield bar

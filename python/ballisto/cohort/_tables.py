@@ -1,0 +1,129 @@
+"""The summary table: a row a recording, gathered in columns so that a large cohort stays small."""
+
+import json
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._checks import Floats
+from ..analysis._figures import FIGURES
+from . import _store
+from ._manifest import Manifest, printable
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+    from ..analysis import Analysis
+
+_COUNTS = ("entries", "exits", "mode_count", *(name for name in FIGURES if name.endswith("beats")))
+_TEXTS = ("beat_source", "unit", "start", "ecg", "bcg", "resp", "warnings", "skipped")
+# Where a spreadsheet could start a cell, whichever separator it assumes.
+_FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[=+\-@＝＋－＠])|^(?=[\t\r])")
+_BATCH = 4096
+
+
+def row(analysis: "Analysis", warnings: list[str]) -> dict[str, Any]:
+    """All that the driver needs of one analysis."""
+    summary, waveform = analysis.summary, analysis.waveform
+    channels = summary["channels"]
+    return {
+        **{name: summary[name] for name in (*FIGURES, "beat_source", "unit", "start")},
+        **{role: ";".join(channels.get(role, ())) for role in ("ecg", "bcg", "resp")},
+        "warnings": "; ".join(dict.fromkeys(warnings))[:1000],
+        "skipped": ";".join(summary["skipped"]),
+        "waveform": None if waveform is None else waveform.tolist(),
+    }
+
+
+class Rows:
+    """The rows so far, by their number in the manifest."""
+
+    def __init__(self, count: int) -> None:
+        self.errors: dict[int, str] = {}
+        self.figures = np.full((len(FIGURES), count), np.nan)
+        self.texts: dict[str, list[str | None]] = {name: [None] * count for name in _TEXTS}
+        self.waveforms: dict[int, Floats] = {}
+
+    def add(self, number: int, row: dict[str, Any]) -> None:
+        self.figures[:, number] = np.array([row.get(name) for name in FIGURES], dtype=np.float64)
+        for name, column in self.texts.items():
+            column[number] = sys.intern(printable(row[name])) if row.get(name) else None
+        if row["waveform"] is not None:
+            self.waveforms[number] = np.array(row["waveform"])
+
+    def table(
+        self, manifest: Manifest, settings: list[str], predictions: dict[str, Floats]
+    ) -> "pa.Table":
+        """The summary, given each row's settings as JSON and the labels' predictions."""
+        import pyarrow as pa
+
+        def text(values: Any) -> pa.Array:
+            return pa.array(values, pa.string())
+
+        entries, header = manifest.entries, _store.header()
+        errors = [self.errors.get(number) for number in range(len(entries))]
+        first = {
+            "record": text(entry.record for entry in entries),
+            "status": text("ok" if error is None else "failed" for error in errors),
+            "error": text(error and printable(error) for error in errors),
+        }
+        if manifest.people is not None:
+            first["person"] = text(manifest.people)
+        last = {
+            name: pa.array(values, mask=np.isnan(values)).cast(
+                pa.int64() if name in _COUNTS else pa.float64()
+            )
+            for name, values in zip(FIGURES, self.figures, strict=True)
+        }
+        last |= {name: text(column) for name, column in self.texts.items()}
+        last |= {
+            "path": text(printable(entry.path) for entry in entries),
+            "folder": text(
+                None if number in self.errors else folder(entry.record)
+                for number, entry in enumerate(entries)
+            ),
+            "settings": text(settings),
+            **{
+                n: pa.repeat(header[n], len(entries)) for n in ("format_version", "library_version")
+            },
+        }
+        theirs = [(name, pa.array(values)) for name, values in manifest.labels.items()]
+        for name, values in predictions.items():
+            theirs.append((f"predicted_{name}", pa.array(values, mask=np.isnan(values))))
+        for name, column in theirs:
+            while name in first or name in last:
+                name = f"label_{name}"
+            first[name] = column
+        return pa.table(first | last)
+
+
+def folder(record: str) -> str:
+    """Where a recording's results are, within the output folder."""
+    return f"{_store.RECORDINGS}/{_store.folder_name(record)}"
+
+
+def write(table: "pa.Table", scratch: Path, index: dict[str, Any]) -> None:
+    """Write both forms. Only the CSV changes text, where a spreadsheet would run it."""
+    import pyarrow as pa
+    from pyarrow import csv, parquet
+
+    with open(scratch / _store.PARQUET, "wb") as file:
+        parquet.write_table(table.replace_schema_metadata({"ballisto": json.dumps(index)}), file)
+    names = [_defuse(name) for name in table.column_names]
+    with open(scratch / _store.CSV, "wb") as file:
+        for number, batch in enumerate(table.to_batches(_BATCH)):
+            columns = [
+                pa.array([cell and _defuse(cell) for cell in column.to_pylist()], pa.string())
+                if column.type == pa.string()
+                else column
+                for column in batch.columns
+            ]
+            options = csv.WriteOptions(include_header=number == 0)
+            csv.write_csv(pa.table(columns, names=names), file, options)
+
+
+def _defuse(text: str) -> str:
+    return _FORMULA.sub("'", text)
