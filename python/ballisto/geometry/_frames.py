@@ -1,0 +1,131 @@
+"""Smoothed derivatives and their QR factors, a stretch of the curve at a time."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _checks
+from .._checks import Floats
+from .._kernels import kernels
+
+MOST_ORDERS = 16
+
+_CHUNK = 1 << 19  # Values at a time.
+_MOST_ORDERS_AT_ENDS = 5  # One-sided derivatives beyond this are noise.
+_ROUNDING = 32 * float(np.finfo(np.float64).eps)
+
+
+class Filters(NamedTuple):
+    """The kernel's filters. Derivatives are per sample."""
+
+    levels: int
+    taps: Floats
+    floors: Floats
+    reach: int
+
+
+class Stretch(NamedTuple):
+    """The kernel's results for the samples at `where`."""
+
+    where: slice
+    lengths: Floats
+    vectors: Floats
+
+
+@lru_cache(maxsize=64)
+def design(width: float, orders: int) -> Filters:
+    """Filters of a Gaussian `width` in samples; derivative k is exact up to degree k + 3."""
+    width = max(width, 1.0)
+    levels = max(0, math.floor(math.log2(width / 1.25)))
+    stride = 1 << levels
+    spent = (stride**2 - 1) / 3  # The variance of the binomial stages.
+    rest = math.sqrt(width**2 - spent)
+    half = math.ceil((3.7 + 0.3 * orders) * rest / stride)
+    positions = np.arange(-half, half + 1) * stride / rest
+    weights = np.exp(-(positions**2) / 4)
+    taps = np.empty((orders, half + 1))
+    for order in range(1, orders + 1):
+        powers = np.arange(order % 2, order + 3, 2)
+        moments = np.zeros(len(powers))
+        # The last moment undoes the droop of the binomial stages.
+        moments[-2:] = math.factorial(order), -math.factorial(order + 2) * spent / (2 * rest**2)
+        q, r = np.linalg.qr(weights[:, np.newaxis] * positions[:, np.newaxis] ** powers)
+        taps[order - 1] = (weights * (q @ np.linalg.solve(r.T, moments)))[half:] / rest**order
+    # An offset must leave no trace.
+    taps[::2, 0] = 0.0
+    taps[1::2, 0] = -2 * taps[1::2, 1:].sum(axis=1)
+    floors = 2 * _ROUNDING * np.abs(taps).sum(axis=1)
+    return Filters(levels, taps, floors, (half + 2) * stride - 2)
+
+
+def _continue_start(x: Floats, degree: int, reach: int) -> Floats:
+    """The polynomial fitted to `x`, from `reach` samples before it to twice as many into it."""
+    if not np.isfinite(x).all():
+        return np.full((3 * reach, x.shape[1]), np.nan)
+    basis = np.polynomial.legendre.legvander(np.arange(-reach, 2 * reach) * 2 / len(x) - 1, degree)
+    change = x - x[0]
+    coefficients = np.linalg.lstsq(basis[reach : reach + len(x)], change)[0]
+    # Extrapolation would raise the samples' rounding to what looks like a bend.
+    coefficients[np.abs(coefficients).max(axis=1) < _ROUNDING * np.abs(x).max()] = 0.0
+    return x[0] + basis @ coefficients
+
+
+def stretches(
+    x: NDArray[Any],
+    width: float,
+    orders: int,
+    threads: int | None,
+    *,
+    with_vectors: bool = False,
+    axes: Floats | None = None,
+) -> Iterator[Stretch]:
+    """The QR factors along ``x @ axes``, for every sample that has any; none if `x` is too short."""
+    threads = _checks.thread_count(threads)
+    if width > len(x):
+        return
+    levels, taps, floors, reach = design(width, orders)
+    if len(x) <= 2 * reach:
+        return
+
+    def read(start: int, stop: int) -> Floats:
+        part = np.ascontiguousarray(x[start:stop], dtype=np.float64)
+        with np.errstate(invalid="ignore"):
+            return part if axes is None else part @ axes
+
+    def factor(start: int, curve: Floats) -> Stretch:
+        lengths, vectors = kernels.geometry_frames(
+            np.ascontiguousarray(curve), levels, taps, floors, with_vectors, threads
+        )
+        return Stretch(slice(start, start + lengths.shape[1]), lengths, vectors)
+
+    step = max(_CHUNK // (x.shape[1] * (orders if with_vectors else 1)), 4 * reach)
+    for start in range(reach, len(x) - reach, step):
+        yield factor(start, read(start - reach, start + step + reach))
+    if orders <= _MOST_ORDERS_AT_ENDS:
+        degree = orders + 3
+        fitted = min(2 * reach, max(reach, 2 * degree))
+        yield factor(0, _continue_start(read(0, fitted), degree, reach))
+        last = read(len(x) - fitted, len(x))[::-1]
+        yield factor(len(x) - reach, _continue_start(last, degree, reach)[::-1])
+
+
+def principal_axes(x: NDArray[Any], count: int) -> Floats:
+    """The ``(channels, count)`` directions in which the complete samples of `x` vary most."""
+    channels = x.shape[1]
+    origin, seen = None, 0
+    total, products = np.zeros(channels), np.zeros((channels, channels))
+    step = max(1, _CHUNK // channels)
+    for start in range(0, len(x), step):
+        part = np.asarray(x[start : start + step], dtype=np.float64)
+        part = part[np.isfinite(part).all(axis=1)]
+        if len(part):
+            origin = part[0].copy() if origin is None else origin
+            part -= origin
+            seen += len(part)
+            total += part.sum(axis=0)
+            products += part.T @ part
+    return np.linalg.eigh(products - np.outer(total, total) / max(seen, 1)).eigenvectors[:, -count:]
