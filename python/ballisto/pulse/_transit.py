@@ -1,0 +1,248 @@
+"""The time that each pulse takes between two places."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _checks, geometry
+from .._checks import Floats
+from .._filters import refine_peaks
+from ..beats import Beats, as_beats
+
+_SPEEDS = {"classical": geometry.speed, "affine": geometry.affine_speed}
+_BATCH = 1 << 17  # Values at a time.
+_LONGEST = 1.0  # Seconds. A longer interval widens no search.
+_PEAK = (-0.15, 0.45)  # Where the proximal pulse is sought, in intervals from the beat,
+_SEARCH = (-0.25, 0.75)  # and the distal one, in intervals from that.
+_HALF_WINDOW = 0.15  # Seconds of speed that are compared, on each side of the peak.
+_LIKENESS = 0.8  # Noise seldom reaches this correlation.
+
+
+def _span(name: str, value: ArrayLike) -> Floats:
+    span = _checks.floats(name, value)
+    if span.shape != (2,) or not -10 <= span[0] < span[1] <= 10:
+        raise ValueError(
+            f"{name} must be (start, stop) seconds with start < stop, within ±10, got {value}"
+        )
+    return span
+
+
+def _samples(seconds: Floats, fs: float) -> NDArray[np.intp]:
+    return np.round(np.clip(seconds * fs, -1e15, 1e15)).astype(np.intp)
+
+
+def _windows(values: Floats, starts: NDArray[np.intp], width: int) -> Floats:
+    """A row of `values` from each start. The first value lasts before it; past the end is NaN."""
+    at = starts[:, np.newaxis] + np.arange(width)
+    return np.where(at < len(values), values.take(at, mode="clip"), np.nan)
+
+
+def _best(rows: Floats, bounds: NDArray[np.intp]) -> NDArray[np.intp]:
+    """Where each row is largest from ``bounds[:, 0]`` to ``bounds[:, 1]``; NaN wins."""
+    columns = np.arange(rows.shape[1])
+    allowed = (columns >= bounds[:, :1]) & (columns <= bounds[:, 1:])
+    return np.where(allowed, rows, -np.inf).argmax(axis=1)
+
+
+def _standardised(rows: Floats) -> Floats:
+    rows = rows - rows.mean(axis=1, keepdims=True)
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
+def _delays(
+    near: Floats, far: Floats, peaks: NDArray[np.intp], lags: NDArray[np.intp], half: int
+) -> Floats:
+    """The lag in samples, within `lags`, at which `far` looks like `near` does round each peak."""
+    from scipy.signal import fftconvolve
+
+    width, least = 2 * half + 1, int(lags.min())
+    rows, bounds = np.arange(len(peaks)), lags - least
+    pattern = _standardised(_windows(near, peaks - half, width))
+    field = _windows(far, peaks - half + least, int(bounds.max()) + width)
+    needed = np.arange(field.shape[1])
+    field = np.where((needed >= bounds[:, :1]) & (needed < bounds[:, 1:] + width), field, 0.0)
+    usable = np.isfinite(field).all(axis=1) & np.isfinite(pattern).all(axis=1)
+    field[~usable], pattern[~usable] = 0.0, 0.0
+    covariance = fftconvolve(field, pattern[:, ::-1], "valid", axes=1)
+
+    # Covariance picks the large pulse over a small echo, but leans towards more energy.
+    # Correlation does not lean, so it has the last word nearby.
+    steps = np.arange(-(half // 5) - 1, half // 5 + 2)
+    nearby = np.clip(_best(covariance, bounds)[:, np.newaxis] + steps, bounds[:, :1], bounds[:, 1:])
+    sums = np.zeros((2, len(field), field.shape[1] + 1))
+    np.cumsum([field, field**2], axis=2, out=sums[..., 1:])
+    at = rows[:, np.newaxis]
+    total, squares = sums[:, at, nearby + width] - sums[:, at, nearby]
+    correlation = covariance[at, nearby] / np.sqrt(squares - total**2 / width)
+    best = correlation.argmax(axis=1)
+    lag = nearby[rows, best]
+    flat = rows * len(steps) + best
+    fraction = refine_peaks(correlation.ravel(), flat) - flat
+
+    # Sensors of different kinds do not look alike, but each repeats itself from beat to beat.
+    found = _standardised(field[at, lag[:, np.newaxis] + np.arange(width)])
+    repeats = np.minimum(*((w[1:] * w[:-1]).sum(axis=1) for w in (found, pattern))) > _LIKENESS
+    usable &= (
+        (correlation[rows, best] > _LIKENESS)
+        | np.append(repeats, False)
+        | np.append(False, repeats)
+    )
+    usable &= (lag > bounds[:, 0]) & (lag < bounds[:, 1]) & (np.abs(steps[best]) < steps[-1])
+    usable &= np.minimum(peaks, peaks + lag + least) >= half
+    return np.where(usable, least + lag + fraction, np.nan)
+
+
+def transit_time(
+    proximal: ArrayLike,
+    distal: ArrayLike,
+    fs: float,
+    beats: Beats | ArrayLike,
+    *,
+    method: str = "classical",
+    search: ArrayLike | None = None,
+    scale: float = 0.015,
+    threads: int | None = None,
+) -> Floats:
+    """Seconds by which each beat's pulse reaches the distal sensor after the proximal one.
+
+    Parameters
+    ----------
+    proximal, distal
+        ``(samples,)`` or ``(samples, axes)``, on one clock. Their gain and orientation are free.
+    fs
+        Hz.
+    beats
+        Any mark of each beat at or shortly before the proximal pulse, such as the R peak.
+    method
+        ``"classical"`` compares `geometry.speed`; ``"affine"`` compares `geometry.affine_speed`,
+        and needs two or more axes on each sensor.
+    search
+        The least and the greatest delay, in seconds. The default, from -1/4 to 3/4 of the beat
+        interval (taken as at most 1 s), holds one pulse.
+    scale, threads
+        As in `geometry`.
+
+    Returns
+    -------
+    One value a beat, to a fraction of a sample. It is NaN near a gap or an end, on the edge of
+    `search`, and where the pulses resemble neither each other nor those of a neighbouring beat.
+    All are NaN if the median is within half a sample of 0: the sensors coincide.
+
+    Notes
+    -----
+    The paper subtracts the times of the speed's peaks. A pulse has several of like height, so here
+    the squared speeds are cross-correlated over 0.3 s round the proximal peak.
+    """
+    proximal, distal = _checks.signal("proximal", proximal), _checks.signal("distal", distal)
+    if len(proximal) != len(distal):
+        raise ValueError(
+            f"proximal and distal must be of one length, got {len(proximal)} and {len(distal)} "
+            "samples; resample them to one rate"
+        )
+    fs, times = _checks.number("fs", fs, least=20), as_beats(beats).times
+    speed = _SPEEDS[_checks.choice("method", method, _SPEEDS)]
+    limits = None if search is None else _span("search", search)
+    near, far = (speed(x, fs, scale=scale, threads=threads) for x in (proximal, distal))
+    result = np.full(len(times), np.nan)
+    if len(near) < 2 * _HALF_WINDOW * fs:
+        return result
+    near *= near
+    far *= far
+
+    gaps = np.minimum(np.diff(times, prepend=-np.inf, append=np.inf), _LONGEST)
+    if len(times) > 1:
+        gaps[[0, -1]] = gaps[[1, -2]]
+    around = np.column_stack([gaps[:-1], gaps[1:]])
+    windows = _samples(times[:, np.newaxis] + around * _PEAK, fs)
+    lags = _samples(around * _SEARCH if limits is None else np.tile(limits, (len(times), 1)), fs)
+    step = max(8, _BATCH // round(2 * fs))
+    for first in range(0, len(times), step):
+        # A beat more on each side gives the outer ones their neighbours.
+        part = slice(max(first - 1, 0), first + step + 1)
+        starts = windows[part, 0]
+        bounds = windows[part] - starts[:, np.newaxis]
+        peaks = starts + _best(_windows(near, starts, bounds.max() + 1), bounds)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            delays = _delays(near, far, peaks, lags[part], round(_HALF_WINDOW * fs))
+        result[first : first + step] = delays[first - part.start :][:step]
+    known = result[np.isfinite(result)]
+    if len(known) and abs(np.median(known)) < 0.5:
+        result[:] = np.nan
+    return result / fs
+
+
+def _peak_positions(values: Floats, starts: NDArray[np.intp], width: int) -> Floats:
+    """In each window, the centre of the part of the highest peak that is above half its height."""
+    rows = _windows(values, starts, width)
+    columns, top = np.arange(width), rows.argmax(axis=1)[:, np.newaxis]
+    excess = rows - (rows.max(axis=1, keepdims=True) + rows.min(axis=1, keepdims=True)) / 2
+    left = np.where((excess <= 0) & (columns < top), columns, -1).max(axis=1, keepdims=True)
+    right = np.where((excess <= 0) & (columns > top), columns, width).min(axis=1, keepdims=True)
+    peak = (columns > left) & (columns < right)
+    # A peak that runs out of the window, or has a rival, is not the landmark.
+    clear = (left[:, 0] >= 0) & (right[:, 0] < width) & (starts >= 0)
+    clear &= ~((excess > 0) & ~peak).any(axis=1)
+    weights = np.where(peak, excess, 0.0)
+    with np.errstate(invalid="ignore"):
+        return np.where(clear, starts + weights @ columns / weights.sum(axis=1), np.nan)
+
+
+def curvature_transit_time(
+    x: ArrayLike,
+    fs: float,
+    beats: Beats | ArrayLike,
+    *,
+    arch: ArrayLike,
+    bifurcation: ArrayLike,
+    order: int = 1,
+    scale: float = 0.015,
+    threads: int | None = None,
+) -> Floats:
+    """Seconds from the aortic arch to the bifurcation, from two curvature peaks of each beat.
+
+    **Experimental.** The paper does not say which peaks mark these places, and this has met only
+    simulated signals. Choose the windows on your own data, and check them with `calibrate`.
+
+    Parameters
+    ----------
+    x, fs
+        ``(samples, channels)`` with at least ``order + 1`` channels, and Hz.
+    beats
+        A mark of each beat.
+    arch, bifurcation
+        ``(start, stop)`` seconds after the mark in which each peak is sought. They must not overlap.
+    order
+        Which curvature to use: 1 or 2.
+    scale, threads
+        As in `geometry`.
+
+    Returns
+    -------
+    One value a beat, to a fraction of a sample. It is NaN unless each window holds one whole peak
+    and no other of half its height.
+    """
+    x, fs, times = _checks.signal("x", x), _checks.positive("fs", fs), as_beats(beats).times
+    spans = _span("arch", arch), _span("bifurcation", bifurcation)
+    if spans[0][1] > spans[1][0]:
+        raise ValueError(f"arch must end before bifurcation starts, got {arch} and {bifurcation}")
+    order = _checks.integer("order", order, least=1, most=2)
+    if x.shape[1] <= order:
+        raise ValueError(f"curvature {order} needs at least {order + 1} channels, got {x.shape[1]}")
+    bend = geometry.curvatures(x, fs, count=order, scale=scale, threads=threads)[:, -1]
+    bend = np.ascontiguousarray(bend)
+    positions = np.full((2, len(times)), np.nan)
+    for row, (start, stop) in zip(positions, spans, strict=True):
+        width = round((stop - start) * fs) + 1
+        step = max(1, _BATCH // width)
+        for first in range(0, len(times) if width <= len(x) else 0, step):
+            part = slice(first, first + step)
+            row[part] = _peak_positions(bend, _samples(times[part] + start, fs), width)
+    return (positions[1] - positions[0]) / fs
+
+
+def velocity(transit_times: ArrayLike, length: float) -> Floats:
+    """Pulse wave velocity in m/s, over a path of `length` metres; NaN unless the time is above 0."""
+    times, length = (
+        _checks.floats("transit_times", transit_times),
+        _checks.positive("length", length),
+    )
+    return length / np.where((times > 0) & (times < np.inf), times, np.nan)
