@@ -1,0 +1,62 @@
+#include "ballisto/ecg.hpp"
+
+#include <mutex>
+#include <vector>
+
+#include "common.hpp"
+
+namespace ballisto::bindings {
+namespace {
+
+// The Python layer pushes a long signal in pieces, so that Ctrl-C is seen between them.
+class Stream {
+ public:
+  explicit Stream(double fs) : detector_(fs) {}
+
+  Array<double> push(const Array<double>& x) {
+    require(x.ndim() == 1, "x must be 1-D");
+    const double* samples = x.data();
+    const auto count = std::size_t(x.size());
+    return run([&](auto& beats) { detector_.push(samples, count, beats); });
+  }
+
+  Array<double> flush() {
+    return run([&](auto& beats) { detector_.flush(beats); });
+  }
+
+ private:
+  // Rows of times, intervals and quality.
+  template <class Work>
+  Array<double> run(Work work) {
+    std::vector<ecg::Beat> beats;
+    {
+      const py::gil_scoped_release released;
+      const std::lock_guard<std::mutex> lock(mutex_);
+      work(beats);
+    }
+    const auto count = py::ssize_t(beats.size());
+    Array<double> rows({py::ssize_t(3), count});
+    double* out = rows.mutable_data();
+    for (const ecg::Beat& beat : beats) {
+      out[0] = beat.time;
+      out[count] = beat.interval;
+      out[2 * count] = beat.quality;
+      ++out;
+    }
+    return rows;
+  }
+
+  ecg::Detector detector_;
+  std::mutex mutex_;
+};
+
+}  // namespace
+
+void bind_ecg(py::module_& module) {
+  py::class_<Stream>(module, "ecg_stream")
+      .def(py::init<double>(), py::arg("fs"))
+      .def("push", &Stream::push, py::arg("x"))
+      .def("flush", &Stream::flush);
+}
+
+}  // namespace ballisto::bindings

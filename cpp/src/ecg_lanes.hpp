@@ -1,0 +1,50 @@
+// The detector's vector code. A frame is one sample of the signal at its inner rate of 120 Hz.
+#pragma once
+
+#include "dispatch.hpp"
+
+namespace ballisto::detail {
+
+constexpr int kEcgShape = 24;   // Frames in the shape of a beat.
+constexpr int kEcgShifts = 8;   // Alignments tried when shapes are compared.
+constexpr int kEcgInputs = 40;  // The network's layers.
+constexpr int kEcgFirst = 32;
+constexpr int kEcgSecond = 16;
+constexpr int kEcgPeakLag = 14;  // How many frames must follow a peak for it to be known.
+constexpr int kEcgSpare = 72;    // Loops may run this far past the last frame.
+constexpr double kEcgLargest = 1e30;
+
+// Arrays with one entry a frame.
+struct EcgFrames {
+  double* level;    // The signal.
+  float* step;      // Its first difference.
+  float* slope;     // Its derivative through a Gaussian.
+  float* bend;      // The derivative of that.
+  float* activity;  // The size of slope and bend.
+  float* envelope;  // Activity, smoothed over the width of a QRS complex.
+};
+
+struct EcgMatch {
+  float likeness;  // The correlation at the best alignment.
+  int shift;
+};
+
+struct EcgLanes {
+  // to = from - offset. False if a sample is NaN or too large.
+  bool (*copy)(const double* from, int count, double offset, double* to);
+  // Sums of `width` samples, one after the other.
+  void (*sum)(const double* from, int width, int count, double* to);
+  // Derives the other arrays from the new levels start..stop, each as far as it can be known, and
+  // lists the envelope's new peaks. Returns their number.
+  int (*filter)(const EcgFrames& frames, int start, int stop, int* peaks);
+  // Compares a shape of length 1 with the frames round `centre`; `scale` brings them near 1.
+  EcgMatch (*match)(const float* shape, const float* centre, float scale);
+  // Moves a shape towards the frames round `centre`, and brings it back to length 1.
+  void (*blend)(float* shape, const float* centre, float scale, float rate);
+  // The network's log odds for the inputs part / (part + rest).
+  float (*network)(const float* weights, const float* part, const float* rest);
+};
+
+BALLISTO_DECLARE_TABLE(EcgLanes, ecg_lanes)
+
+}  // namespace ballisto::detail

@@ -1,0 +1,262 @@
+"""P and T peaks, by matching each beat to the average of its like."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _checks
+from .._checks import Floats
+from .._filters import bridge_gaps
+from .._result import Result
+from ..beats import Beats, as_beats
+from ._detect import checked_rate
+
+Indices = NDArray[np.intp]
+
+_RATE = 200.0  # Of the cut-out beats.
+_BEFORE, _AFTER = 0.5, 0.8
+_LAGS = np.arange(-round(_BEFORE * _RATE), round(_AFTER * _RATE)) / _RATE
+_R = round(_BEFORE * _RATE)
+_BLOCK = 64  # Beats that share templates.
+_KINDS = 4  # Templates in a block.
+_LONGEST = 2.0  # Stands for an interval that is unknown, or too long to matter.
+
+
+class Waves(Result):
+    """The peaks of each beat's P and T waves.
+
+    Attributes
+    ----------
+    p, t
+        Seconds from the first sample, one for each beat; NaN where the wave is absent, hidden or
+        in a gap.
+    """
+
+    p: Floats
+    t: Floats
+
+
+class _Wave(NamedTuple):
+    """How to look for a wave; times in seconds."""
+
+    smoothing: float  # The Gaussian's standard deviation.
+    reach: float  # Half the length of the template.
+    play: float  # How far a beat's wave may lie from the template's.
+    smallest: float  # As a share of the QRS complex.
+    agreement: float  # The least median correlation of a beat's wave with that of the others.
+
+
+_P = _Wave(smoothing=0.010, reach=0.07, play=0.04, smallest=0.015, agreement=0.6)
+_T = _Wave(smoothing=0.016, reach=0.10, play=0.06, smallest=0.015, agreement=0.3)
+
+
+def delineate(x: ArrayLike, fs: float, beats: Beats | ArrayLike) -> Waves:
+    """Find the peaks of the P and T waves of each beat.
+
+    Parameters
+    ----------
+    x
+        One ECG lead, ``(samples,)``, of any gain, offset and polarity. NaN is a gap.
+    fs
+        Sampling rate in Hz.
+    beats
+        R peaks, as `Beats` or seconds.
+
+    Returns
+    -------
+    Waves
+        `p` and `t` in seconds, one for each beat, NaN where there is none.
+
+    Notes
+    -----
+    Lejeune, Caiani, Prisk and Migeotte find the waves by template matching and take their maxima;
+    they give no detail. Here the templates are medians over up to 64 neighbouring beats with the
+    same QRS shape. A peak may point either way; of a two-phase wave the larger phase is taken.
+    A P wave that keeps no fixed distance from the QRS complex, as in complete block, is not found.
+    """
+    x = _checks.one_channel("x", x)
+    fs = checked_rate(fs)
+    times = as_beats(beats).times
+    peaks = np.full((2, len(times)), np.nan)
+    intervals = np.minimum(np.diff(times, prepend=-np.inf, append=np.inf), _LONGEST)
+    inside = np.flatnonzero((times >= 0) & (times * fs <= len(x) - 1))
+    for block in _blocks(inside, times[inside]):
+        rows, missing = _cut(x, fs, times[block])
+        for kind in _kinds(rows):
+            which = block[kind]
+            lags = _waves(rows[kind], missing[kind], intervals[which], intervals[which + 1])
+            peaks[:, which] = times[which] + lags
+    return Waves(*peaks)
+
+
+def _blocks(indices: Indices, times: Floats) -> Iterator[Indices]:
+    """Even runs of neighbouring beats. A long silence ends one, which bounds its memory."""
+    for run in np.split(indices, np.flatnonzero(np.diff(times) > 10) + 1):
+        if len(run):
+            yield from np.array_split(run, -(-len(run) // _BLOCK))
+
+
+def _cut(x: NDArray[Any], fs: float, times: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """A row at `_LAGS` for each beat, with gaps bridged, and where they were."""
+    start = max(int((times[0] - _BEFORE) * fs) - 1, 0)
+    piece, gaps = bridge_gaps(x[start : int((times[-1] + _AFTER) * fs) + 2])
+    # Means over 20 ms cancel 50 Hz mains, weaken 60 Hz, and keep high rates from aliasing.
+    area = np.concatenate([[0.0], np.cumsum(piece - piece[0])])
+    half = round(0.01 * _RATE)
+    lags = _LAGS[0] + np.arange(-half, len(_LAGS) + half) / _RATE
+    places = (times[:, None] + lags) * fs - start + 0.5
+    whole = np.clip(places.astype(np.intp), 0, len(piece) - 1)
+    areas = area[whole] + (places - whole) * (piece[whole] - piece[0])
+    rows = areas[:, 2 * half :] - areas[:, : -2 * half]
+    missing = ((places < 0) | (places > len(piece)))[:, half:-half]
+    if gaps is not None:
+        count = np.concatenate([[0], np.cumsum(gaps)])
+        missing |= count[whole[:, 2 * half :] + 1] > count[whole[:, : -2 * half]]
+    return rows / (np.abs(rows).max() or 1.0), missing
+
+
+def _steps(seconds: float) -> int:
+    return round(seconds * _RATE)
+
+
+def _level(rows: Floats) -> Floats:
+    """Each row less its straight line."""
+    ramp = np.linspace(-1, 1, rows.shape[-1])
+    return (
+        rows - rows.mean(axis=-1, keepdims=True) - (rows @ ramp)[..., None] * ramp / (ramp @ ramp)
+    )
+
+
+def _unit(rows: Floats) -> Floats:
+    return rows / (np.linalg.norm(rows, axis=-1, keepdims=True) + 1e-12)
+
+
+def _median(rows: Floats) -> Floats:
+    """Along the first axis, leaving out NaN; far quicker than NumPy's on small arrays."""
+    ordered = np.sort(rows, axis=0)
+    count, columns = np.isfinite(rows).sum(axis=0), np.arange(rows.shape[1])
+    return 0.5 * (ordered[(count - 1) // 2, columns] + ordered[count // 2, columns])
+
+
+def _kinds(rows: Floats) -> Iterator[Indices]:
+    """Groups of beats with one QRS shape, the largest first."""
+    shapes = _unit(_level(rows[:, _R - _steps(0.08) : _R + _steps(0.12)]))
+    alike = shapes @ shapes.T > 0.8
+    for _ in range(_KINDS):
+        kind = np.flatnonzero(alike[alike.sum(axis=1).argmax()])
+        if len(kind) == 0:
+            return
+        yield kind
+        alike[kind] = alike[:, kind] = False
+
+
+def _qrs(template: Floats) -> tuple[int, int]:
+    """The first and last index of the QRS complex: where the steep part round R ends."""
+    slope = np.abs(np.gradient(template))
+    steep = slope > 0.12 * slope[_R - _steps(0.06) : _R + _steps(0.06)].max()
+    # The slope also vanishes at each tip of the complex, but only briefly.
+    calm = ~(steep[:-2] | steep[1:-1] | steep[2:])
+    earlier = np.append(calm[_R - 4 : _R - _steps(0.11) : -1], True)
+    later = np.append(calm[_R + 2 : _R + _steps(0.13)], True)
+    return _R - 3 - int(earlier.argmax()), _R + 3 + int(later.argmax())
+
+
+def _waves(rows: Floats, missing: NDArray[np.bool_], before: Floats, after: Floats) -> Floats:
+    """The lags of P and T, ``(2, beats)``, for beats of one kind and the intervals round them."""
+    mean = rows.mean(axis=0)
+    onset, offset = _qrs(mean)
+    height = float(np.ptp(mean[onset : offset + 1]))
+    period = float(np.sort(np.concatenate([before, after]))[len(before) - 1])
+    rows = rows - rows[:, onset, None]
+    lags = np.full((2, len(rows)), np.nan)
+
+    # QRS complexes are cut off before smoothing, or they would spill into the small waves.
+    ends = np.maximum(((after + _LAGS[onset]) * _RATE).astype(np.intp) + _R, offset)
+    latest = min(0.5 * np.sqrt(period), 0.68 * period, 0.62)
+    lags[1] = _find(_T, rows, missing, np.full(len(rows), offset), ends, (0.13, latest), height)
+
+    found = lags[1, np.isfinite(lags[1])]
+    t_end = (found.mean() if len(found) else 0.6 * latest) + 0.07 * np.sqrt(period)
+    starts = np.minimum(((t_end - before) * _RATE).astype(np.intp) + _R, onset)
+    earliest = max(-0.36, t_end - period)
+    span = earliest, _LAGS[onset] - 0.02
+    lags[0] = _find(_P, rows, missing, starts, np.full(len(rows), onset), span, height)
+    return lags
+
+
+def _find(
+    wave: _Wave,
+    rows: Floats,
+    missing: NDArray[np.bool_],
+    starts: Indices,
+    ends: Indices,
+    span: tuple[float, float],
+    height: float,
+) -> Floats:
+    """The lag of `wave` in each row: within `span`, and between the row's start and end."""
+    from scipy.ndimage import gaussian_filter1d
+
+    absent = np.full(len(rows), np.nan)
+    reach, play = _steps(wave.reach), _steps(wave.play)
+    first, last = _R + _steps(span[0]), _R + _steps(span[1])
+    if last - first < 3:
+        return absent
+    index = np.arange(first - reach - play, last + reach + play + 1)
+    held = np.clip(index, np.maximum(starts, 0)[:, None], np.minimum(ends, len(_LAGS) - 1)[:, None])
+    each = np.arange(len(rows))
+    unseen = missing[each[:, None], held]
+    rows = gaussian_filter1d(rows[each[:, None], held], wave.smoothing * _RATE, truncate=3)
+    template = _median(np.where(unseen & ~unseen.all(axis=0), np.nan, rows))
+    peak = _peak(template, reach + play, len(index) - reach - play, reach, wave.smallest * height)
+    if peak is None:
+        return absent
+    centre = round(peak)
+
+    windows = sliding_window_view(rows[:, centre - reach - play :], 2 * reach + 1, axis=1)
+    windows = windows[:, : 2 * play + 1]
+    shape = _level(template[centre - reach : centre + reach + 1])
+    products = windows @ shape
+    best = products.argmax(axis=1)
+    inner = np.clip(best, 1, 2 * play - 1)
+    left, middle, right = (products[each, inner + k] for k in (-1, 0, 1))
+    shift = 0.5 * (left - right) / np.minimum(left - 2 * middle + right, -1e-300)
+    place = centre + best - play
+    present = (
+        (best == inner)
+        & (middle > 0.3 * (shape @ shape))
+        & (held == index)[each, place]
+        & ~unseen[each, place]
+    )
+
+    # Noise and fibrillation leave bumps in any average, but not ones that the beats share.
+    own = _level(windows[~unseen[:, centre], play])
+    if len(own) > 1:
+        own = _unit(own)
+        agreement = np.sum(own * _unit(own.sum(axis=0) - own), axis=1)
+        if np.sort(agreement)[len(own) // 2] < wave.agreement:
+            return absent
+    return np.where(present, (index[0] - _R + peak + best - play + shift) / _RATE, np.nan)
+
+
+def _peak(template: Floats, start: int, stop: int, reach: int, smallest: float) -> float | None:
+    """The place of the most marked peak or trough in ``start..stop``, if it is large enough."""
+    slope = np.diff(template)
+    turns = start + np.flatnonzero(
+        (slope[start - 1 : stop - 1] * slope[start:stop] <= 0) & (slope[start - 1 : stop - 1] != 0)
+    )
+    if len(turns) == 0:
+        return None
+    signs = np.sign(slope[turns - 1])
+    sides = signs[:, None] * template[turns[:, None] + np.arange(-reach, reach + 1)]
+    tips = sides[:, reach]
+    falls = tips - sides[:, :reach].min(axis=1), tips - sides[:, reach:].min(axis=1)
+    sizes = np.sqrt(np.maximum(falls[0] * falls[1], 0))
+    # The dip between two waves is as marked as they are, but lies at the resting level.
+    best = int(np.argmax(sizes + 0.5 * np.clip(tips, -sizes, 2 * sizes)))
+    if not sizes[best] > smallest:
+        return None
+    rising, falling = slope[turns[best] - 1], slope[turns[best]]
+    return float(turns[best] - 0.5 + rising / (rising - falling))
