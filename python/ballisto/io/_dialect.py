@@ -1,0 +1,234 @@
+"""How a text file writes its rows, told from its first lines."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from . import _stamps
+from ._source import check_channel_count
+
+COMMENT_MARKS = ("#", "%", "//")
+MISSING = frozenset(
+    ["NA", "N/A", "n/a", "na", "#N/A", "#NV", "#VALUE!", "#DIV/0!", "#NUM!", "<NA>", "NULL", "null"]
+    + ["None", "-", "--", "---", "?", ".", "-1.#IND", "1.#QNAN", "-nan(ind)"]
+)
+_PLAIN = r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?|[-+]?(?i:nan|inf|infinity)"
+_GROUPED = r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?"
+_NUMBER = re.compile(f"{_PLAIN}|{_GROUPED}", re.ASCII)
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # A decimal mark, or one for thousands.
+_TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009’", "--   '")
+_WRAPPING = " \t;[]()='\"\ufeff"
+
+
+@dataclass
+class Dialect:
+    """`kinds` has "number", "stamp", "date" or "text" for each column. A blank `delimiter` stands
+    for any run of spaces and tabs. `first` is the number, from 0, of the first line of data.
+    Columns from `filled` on seem to be empty, as after a trailing delimiter."""
+
+    delimiter: str
+    decimal: str
+    kinds: list[str]
+    filled: int
+    first: int
+    missing: list[str]
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """A line's cells, unquoted and trimmed."""
+    if delimiter == " ":
+        cells = re.findall(r'"[^"]*"|[^ \t]+', line)
+        return [cell.strip('"') for cell in cells]
+    if '"' in line:
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            return [cell.strip() for cell in cells]
+        except csv.Error:
+            pass
+    return [cell.strip() for cell in line.split(delimiter)]
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """`cells` without the empty ones at the end."""
+    return cells[: max((at + 1 for at, cell in enumerate(cells) if cell), default=0)]
+
+
+def _bare(cell: str) -> str:
+    return (cell if cell.isascii() else cell.translate(_TYPOGRAPHY)).strip(_WRAPPING)
+
+
+def to_number(cell: str, decimal: str) -> float | None:
+    """The value of a cell in any usual spelling, or None."""
+    text = _bare(cell)
+    if not (match := _NUMBER.fullmatch(text)):
+        return None
+    if match[1]:
+        text = text.replace(match[1], "")
+    elif decimal not in text and _EITHER.fullmatch(text):
+        text = text.replace(",", "").replace(".", "")
+    return float(text.replace(",", "."))
+
+
+def kind_of(cell: str) -> str:
+    """As in `Dialect.kinds`, or "" for a missing value."""
+    if not cell or cell in MISSING:
+        return ""
+    if _NUMBER.fullmatch(_bare(cell)):
+        return "number"
+    return "stamp" if _stamps.is_stamp(cell) else "date" if _stamps.is_date(cell) else "text"
+
+
+def is_comment(line: str) -> bool:
+    line = line.lstrip(' \t"')
+    return line.startswith(COMMENT_MARKS) and not re.match(r"#(N/A|NV\b|[A-Z/0]+!)", line)
+
+
+def sniff(lines: list[str]) -> Dialect:
+    """The dialect of a file that begins with `lines`."""
+    body = [at for at, line in enumerate(lines) if line.strip(" \t,;|") and not is_comment(line)]
+    # Spread over the later lines, which are past any header.
+    later = body[min(len(body) // 2, 1000) :] if len(body) > 8 else body
+    later = [at for at in later if re.search(r"(?i)\d|nan", lines[at])]
+    most = max(8, min(200, 20_000 // len(lines[later[0]]))) if later else 1
+    sample = [lines[at] for at in later[:: len(later) // most | 1]]
+    declared = re.match(r'\W?sep=([^\w"])', lines[0], re.I) if lines else None
+    delimiter = declared[1] if declared else _delimiter(sample)
+    dialect = _describe(lines, body, sample, delimiter)
+    if delimiter == "," and not declared and _has_decimal_commas(lines, sample, dialect):
+        dialect = _describe(lines, body, sample, " ")
+    return dialect
+
+
+def _delimiter(sample: list[str]) -> str:
+    def share(delimiter: str) -> float:
+        """Of the cells, those that hold values; 0 if the delimiter hardly occurs."""
+        rows = [split(line, delimiter) for line in sample[:: len(sample) // 24 + 1]]
+        if delimiter != " " and sum(len(row) > 1 for row in rows) * 2 < len(rows):
+            return 0.0
+        kinds = Counter(kind_of(cell) for row in rows for cell in row[:64] if cell)
+        return 1 - kinds["text"] / kinds.total() if kinds["number"] + kinds["stamp"] else 0.0
+
+    # Commas and spaces also occur within values, so the others come first.
+    for delimiter in "\t;|":
+        if (own := share(delimiter)) > 0.05:
+            spaced = any(re.search(r"\d +-?\d", line) and ":" not in line for line in sample)
+            return " " if delimiter == "\t" and own < 1 == share(" ") and spaced else delimiter
+    return "," if share(",") >= max(share(" "), 0.05) else " "
+
+
+def _describe(lines: list[str], body: list[int], sample: list[str], delimiter: str) -> Dialect:
+    rows = [row for line in sample if any(row := split(line, delimiter))]
+    table = [[kind_of(cell) for cell in row] for row in rows]
+    valued = [at for at, row in enumerate(table) if "number" in row or "stamp" in row]
+    if not valued:
+        raise ValueError("no rows of numbers were found; the file is in no format that is known")
+    # The usual length, or more if values stand beyond it in more than a few rows.
+    lengths = Counter(len(table[at]) for at in valued)
+    reach = sorted(len(trimmed([k * (k != "text") for k in table[at]])) for at in valued)
+    width = max(max(lengths, key=lambda n: (lengths[n], n)), reach[len(reach) * 9 // 10 - 1])
+    check_channel_count(width)
+    kinds = []
+    for column in range(width):
+        seen = Counter(table[at][column] for at in valued if column < len(table[at]))
+        del seen[""]
+        kinds.append(max(seen, key=lambda kind: seen[kind]) if seen else "number")
+    for column, kind in enumerate(kinds):
+        if kind == "text":
+            _refuse_interleaving([split(lines[at], delimiter) for at in body[-64:]], column)
+    numbers = [
+        [_bare(cell) for at in valued for cell in rows[at][column : column + 1]]
+        for column, kind in enumerate(kinds)
+        if kind == "number"
+    ]
+    missing = sorted(MISSING.intersection(cell for row in rows for cell in row))
+    first = _first_row(lines, body, delimiter, kinds)
+    filled = min(width, max(len(trimmed(rows[at])) for at in valued))
+    return Dialect(delimiter, _decimal(numbers), kinds, filled, first, missing)
+
+
+def _refuse_interleaving(rows: list[list[str]], column: int) -> None:
+    tags = [row[column] for row in rows if len(row) > column and row[column]]
+    changes = sum(a != b for a, b in zip(tags, tags[1:], strict=False))
+    if len(tags) == 64 and 1 < len(set(tags)) <= 12 and changes > 40:
+        period = len(set(tags))
+        if tags[period:] == tags[:-period]:
+            raise ValueError(
+                f"column {column + 1} cycles through {period} labels, so rows of several sensors "
+                "seem to be interleaved; give each sensor a column or a file of its own"
+            )
+
+
+def _first_row(lines: list[str], body: list[int], delimiter: str, kinds: list[str]) -> int:
+    def fits(at: int, whole: bool) -> bool:
+        found = [kind_of(cell) for cell in split(lines[at], delimiter)]
+        pairs = [(got, kind) for got, kind in zip(found, kinds, strict=False) if kind != "text"]
+        if not whole:
+            return len(found) == len(kinds) and bool(pairs) and pairs[0][0] == pairs[0][1]
+        enough = 2 * len(found) > len(kinds) and "number" not in found[len(kinds) :]
+        return enough and bool(pairs) and all(got in ("", kind) for got, kind in pairs)
+
+    run = 0
+    for position, at in enumerate(body):
+        run = run + 1 if fits(at, whole=True) else 0
+        if run == 3 or (run and at == body[-1]):
+            position -= run - 1
+            while position and any(fits(body[position - 1], whole) for whole in (True, False)):
+                position -= 1
+            return body[position]
+    if found := [at for at in body if fits(at, whole=True)]:
+        return found[0]
+    raise ValueError("no regular rows of numbers were found")
+
+
+def _decimal(columns: list[list[str]]) -> str:
+    votes: Counter[str] = Counter()
+    for cell in (cell for column in columns for cell in column):
+        marks = re.findall("[.,]", cell)
+        if marks and not _EITHER.fullmatch(cell) and _NUMBER.fullmatch(cell):
+            thousands = marks.count(marks[-1]) > 1
+            votes[".,".replace(marks[-1], "") if thousands else marks[-1]] += 1
+    if votes:
+        return max(votes, key=lambda mark: votes[mark])
+    decimal = "."
+    for column in columns:
+        marked = [cell for cell in column if _EITHER.fullmatch(cell)]
+        if marked and any(re.fullmatch(r"[-+]?\d{3}", cell) for cell in column):
+            raise ValueError(
+                f"the mark in {marked[0]!r} could be decimal or stand for thousands; "
+                "save the file without thousands separators"
+            )
+        decimal = "," if marked and "," in marked[0] else decimal
+    return decimal
+
+
+def _has_decimal_commas(lines: list[str], sample: list[str], dialect: Dialect) -> bool:
+    """Whether rows such as ``12,5`` are one number and not two."""
+    rows = [line.strip().split(",") for line in sample]
+    rows = [row for row in rows if all(map(kind_of, row))]
+    if not rows or not all(
+        re.fullmatch(r"[-+]?\d+(E-?\d+)?", cell, re.I) for row in rows for cell in row
+    ):
+        return False
+    fractions = [cell for row in rows for cell in row[1::2]]
+    if any(cell[0] in "-+" for cell in fractions):
+        return False
+    above = [line for line in lines[: dialect.first] if line.strip() and not is_comment(line)]
+    titles = len(trimmed(split(above[-1], ","))) if above else 0
+    width = len(dialect.kinds)
+    if titles >= width:
+        return False
+    padded = any(re.match(r"0\d", cell) for cell in fractions) or any(
+        row[0] == "-0" for row in rows
+    )
+    digits = {cell for cell in fractions if len(cell) == 1}
+    tenths = len(digits) > 7 and all(len(cell) == 1 for cell in fractions)
+    ragged = len({len(row) for row in rows[:-1]}) > 1
+    if width == 2 and (padded or (titles == 1 and (tenths or ragged or len(rows) < 30))):
+        return True
+    if padded or tenths or 2 * titles == width > 2:
+        raise ValueError(
+            f"the commas in {','.join(rows[0])[:40]!r} could be decimal marks or separate columns; "
+            "put a title above each column, and save decimal commas with semicolons between columns"
+        )
+    return False

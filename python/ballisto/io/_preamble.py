@@ -1,0 +1,214 @@
+"""What the lines above a text file's rows say: names, units, the rate and the start.
+
+Only fields that are known are taken, so nothing about a person passes through.
+"""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+from . import _labels, _stamps
+from ._dialect import Dialect, is_comment, kind_of, split, to_number, trimmed
+
+_VALUE = r"(\d[\d.,]*(?:[eE][-+]?\d+)?)\s*[,;]?\s*[(\[]?([^\W\d]*)"
+_FIELD = re.compile(
+    r"([^\W\d][^:=,;\t|]{0,40}?)\s*(?:[:=,;\t]+|(?<=[a-z)\]]) (?=\d))[\s:=,;]*" + _VALUE
+)
+_PHRASES = {
+    re.compile(
+        rf"(?i)(?:sampled|recorded|acquired|digiti[sz]ed|^\W*) ?(?:at|@)? ?{_VALUE}(?<=hz)"
+    ): "rate",
+    re.compile(rf"(?i)(?:(?<=\s)at|@) ?{_VALUE}(?<=hz)"): "rate",
+    re.compile(rf"(?i)^\W*{_VALUE}(?<=samples)/s"): "rate",
+    re.compile(rf"(?i)^\W*{_VALUE}/sample"): "interval",
+}
+_NOT_SAMPLING = re.compile(r"(?i)filter|notch|pass|cut.?off|mains|stimul")
+
+
+@dataclass
+class Preamble:
+    """`names` and `units` are empty or have an entry for each column."""
+
+    names: list[str] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)
+    fs: float | None = None
+    start: datetime | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def parse(lines: list[str], dialect: Dialect) -> Preamble:
+    """The meaning of the `lines` above a block of rows."""
+    lines = [line[:100_000] for line in lines if line.strip(" \t,;")]
+    found = Preamble()
+    rates: list[float] = []
+    moments: list[str] = []
+    free = []
+    for line in lines:
+        text = line.strip().lstrip('#%/ \t"\ufeff') if is_comment(line) else line.strip("\ufeff")
+        fields = list(_json_fields(text, found, dialect))
+        if not fields:
+            own = list(_rates(text.replace('"', ""), dialect))
+            rates += own
+            pair = re.fullmatch(r"\s*([^:=,;\t]{1,40}?)\s*(:=|[:=])(.*)", text)
+            loose = re.fullmatch(r'"?([^,;\t"]{1,40})"?[,;\t](.*\d.*)', text)
+            if pair and _labels.key_kind(pair[1]):
+                fields = [(pair[1], pair[3])]
+            elif loose and _labels.key_kind(loose[1]) == "start" and _moment([loose[2]]):
+                fields = [(loose[1], loose[2])]
+            elif not re.match(r"[^,;\t]*=", text) and not (own and len(dialect.kinds) < 3):
+                free.append((text, is_comment(line)))
+        for key, value in fields:
+            kind = _labels.key_kind(key)
+            if kind == "start":
+                moments.append(str(value))
+            elif kind in ("names", "units"):
+                cells = value if isinstance(value, list) else _cells(str(value), dialect, kind)
+                setattr(
+                    found, kind, _aligned(list(map(str, cells)), dialect) or getattr(found, kind)
+                )
+            elif isinstance(value, int | float) and (rate := _labels.stated_rate(key, value)):
+                rates.append(rate)
+    if not found.names:
+        _titles(free[-6:], dialect, found)
+    if rates and max(rates) > 1.001 * min(rates):
+        shown = ", ".join(f"{rate:g}" for rate in dict.fromkeys(rates))
+        found.notes.append(f"the header gives several rates ({shown} Hz), so none of them is used")
+    elif rates:
+        found.fs = rates[0]
+    found.start = _moment(moments)
+    pairs = [_labels.split_unit(name) for name in found.names]
+    found.names = [name for name, _ in pairs]
+    units = [unit.strip("*()[] ") for unit in found.units] or [""] * len(pairs)
+    found.units = [unit or own for unit, (_, own) in zip(units, pairs, strict=False)] or units
+    return found
+
+
+def _json_fields(text: str, found: Preamble, dialect: Dialect) -> Iterator[tuple[str, Any]]:
+    try:
+        top = json.loads(text) if text.lstrip().startswith("{") else {}
+    except ValueError:
+        return
+    devices = [
+        own
+        for key, own in top.items()
+        if isinstance(own, dict) and not _labels.PERSONAL.search(key)
+    ]
+    # Several devices write their columns side by side.
+    columns = [
+        name for own in devices if isinstance(own.get("column"), list) for name in own["column"]
+    ]
+    for own in (top, *devices):
+        yield from ((key, value) for key, value in own.items() if key != "channels" or not columns)
+    if columns:
+        yield "columns", columns
+
+
+def _rates(text: str, dialect: Dialect) -> Iterator[float]:
+    if len(text) > 1000:
+        return
+    fields = [match.groups() for match in _FIELD.finditer(text)]
+    for phrase, key in _PHRASES.items():
+        if (match := phrase.search(text)) and not _NOT_SAMPLING.search(text):
+            fields.append((key, *match.groups()))
+    for key, digits, unit in fields:
+        # The key may follow other words, unless it is as vague as "rate".
+        parts = key.split()
+        tails = (" ".join(parts[at:]) for at in range(len(parts)))
+        key = next(
+            (t for t in tails if re.match(r"(?i)sampl|fs\b", t) and _labels.key_kind(t)), key
+        )
+        digits = digits.rstrip(".,")
+        if dialect.delimiter == "," and not re.fullmatch(r"\d\d?,000", digits):
+            digits = digits.split(",")[0]
+        value = to_number(digits, dialect.decimal)
+        if value and (rate := _labels.stated_rate(key, value, unit)):
+            yield rate
+
+
+def _moment(texts: list[str]) -> datetime | None:
+    """The start, from fields that hold its date, its time, or both."""
+    text = " ".join(texts).replace('"', "")
+    date = re.search(_stamps.DATE, text, re.ASCII)
+    clock = re.search(
+        r"\d\d?:\d\d?:\d\d?([.,]\d+)? ?([AP]M)?(Z|UTC|[-+]\d\d:?\d\d)?", text, re.ASCII
+    )
+    number = re.match(r"[\s,;]*(\d+(?:[.,]\d+)?(?:e\+\d+)?)(\s|[,;]|$)", text, re.ASCII)
+    value = float(number[1].replace(",", ".")) if number else 0.0
+    if 3.4e4 < value < 7.3e4:  # Excel's count of days, which cannot be misread as a date can.
+        return _stamps.to_datetime((value - 25569) * 86400, "local")
+    if date and clock:
+        return _stamps.parse_one(f"{date[0]} {clock[0]}")
+    return _stamps.to_datetime(value, "utc") if 7.9e8 < value < 4.1e9 else None
+
+
+def _cells(text: str, dialect: Dialect, kind: str) -> list[str]:
+    """The entries of a field that lists something for each column."""
+    if text.startswith("\t") and dialect.delimiter == "\t":  # The key stands above the times.
+        cells = split(text, "\t")
+        cells[0] = "time" if kind == "names" else ""
+        return cells if len(trimmed(cells)) <= dialect.filled <= len(cells) else cells[1:]
+    options = [split(text.strip(" []"), mark) for mark in (dialect.delimiter, "\t", ",", ";", " ")]
+    if kind == "units" and len(options[-1]) == 1 and not re.search("[,;]", text):
+        return options[-1] * len(dialect.kinds)
+    return next((cells for cells in options if _aligned(cells, dialect)), [])
+
+
+def _aligned(cells: list[str], dialect: Dialect) -> list[str]:
+    """`cells` with one entry for each column, or nothing if they do not fit."""
+    kinds = dialect.kinds
+    if len(cells) == len(kinds) - 1 and kinds[:2] == ["date", "stamp"]:
+        cells = ["date", *cells]
+    fits = len(trimmed(cells)) <= len(kinds) and len(cells) >= dialect.filled
+    return (cells + [""] * len(kinds))[: len(kinds)] if fits else []
+
+
+def _titles(lines: list[tuple[str, bool]], dialect: Dialect, found: Preamble) -> None:
+    """Names and units from the rows of titles that stand nearest above the data."""
+    units: list[str] = []
+    for text, commented in reversed(lines):
+        cells = _title_cells(text, commented, dialect)
+        filled = [cell for cell in cells if cell]
+        if not filled or not re.search(r"[^\W_]", text):
+            continue
+        if not units and all(
+            _labels.is_unit(cell) or cell[0] + cell[-1] in ("()", "[]") for cell in filled
+        ):
+            units = cells
+        elif sum(kind_of(cell) != "text" for cell in filled) * 2 < len(filled) + (
+            kind_of(filled[0]) == "text" and not commented and _labels.is_time_name(filled[0])
+        ) * len(filled):
+            found.names = [cell.strip("'") for cell in cells]
+            break
+    if found.names:
+        found.units = units or found.units
+    else:
+        found.names = units  # Such as "s, V".
+
+
+def _title_cells(text: str, commented: bool, dialect: Dialect) -> list[str]:
+    width = len(dialect.kinds)
+    if (
+        width <= 3
+        and _labels.PERSONAL.search(text)
+        and not re.search(r"(?i)(patient|subject|participant)\W?_?id", text)
+    ):
+        return []
+    if re.match(r"[^,;\t]*:(\s|$)", text) and (commented or width <= 3):
+        return []
+    spaced = re.findall(r'(?:"[^"]*"|\S+)(?:\s+[(\[][^)\]]*[)\]])?', text)
+    options = [[cell.replace('"', "") for cell in spaced], re.split(r"\s{2,}|\t", text.strip())]
+    if dialect.delimiter != " ":
+        options = [split(text, dialect.delimiter)]
+    if commented:
+        options += [split(text, mark) for mark in ",\t;" if mark in text]
+    if width == 1 and not commented and len(text.split()) <= 4:
+        options.append([text.strip(' \t",;')])
+    for cells in options:
+        if len(trimmed(cells)) == 1 < len(dialect.kinds) - 1 and len(cells[0].split()) > 2:
+            continue  # A title, which a spreadsheet has padded.
+        if aligned := _aligned(cells, dialect):
+            return aligned
+    return []

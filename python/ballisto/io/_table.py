@@ -1,0 +1,320 @@
+"""Columns of one length, from any format: which tells the time, and at what rate the rest run."""
+
+import math
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from functools import partial
+
+import numpy as np
+
+from .._checks import Floats
+from ..recording import Annotation, listed
+from . import _clock, _labels, _stamps
+from ._source import Loader, Source, Track, check_channel_count, differ, one_by_one
+
+_UNITS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
+_UNIX = (7.9e8, 4.1e9)  # The years 1995 to 2100.
+_DAY_COUNTS = {(3.4e4, 7.3e4): 25569, (7.28e5, 7.67e5): 719529}  # Excel, MATLAB: 1 January 1970.
+
+
+@dataclass
+class Column:
+    """Numbers, or dates and times if there is a `calendar`, which is as in `_stamps.parse`."""
+
+    name: str
+    unit: str
+    load: Loader
+    calendar: str = ""
+
+
+@dataclass
+class Table:
+    """`fs` and `start` are the header's. `blocks` and `comments` go by row number."""
+
+    columns: list[Column]
+    count: int
+    fs: float | None = None
+    start: datetime | None = None
+    blocks: list[tuple[int, datetime]] = field(default_factory=list)
+    comments: list[tuple[int, str]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass
+class _Axis:
+    """A column that rises like time. `unit` is in seconds, `zero` is 1970 in its own numbers."""
+
+    column: Column
+    values: Floats
+    step: float
+    unit: float | None = None
+    calendar: str = ""
+    zero: float = 0.0
+
+
+def timed(table: Table, fs: float | None) -> tuple[Source, float | None]:
+    """The table's signals at a steady rate, and its first sample's time on its own clock."""
+    check_channel_count(len(table.columns))
+    if not table.count:
+        raise ValueError("the file holds no samples")
+    notes, rate = table.notes, fs or table.fs
+    if fs and table.fs and differ(table.fs, fs):
+        notes.append(f"the file gives {table.fs:g} Hz; using the given {fs:g} Hz")
+    axes = [axis for at in range(len(table.columns)) if (axis := _as_axis(table, at, rate))]
+    counter, ticks = _counter(table)
+    used = [axis.column for axis in axes] + ([counter] if counter else [])
+    signals = [c for c in table.columns if not c.calendar and not any(c is other for other in used)]
+    if not signals:
+        raise ValueError("the file holds times, but no column of signal values")
+    usable = [axis for axis in axes if axis.unit]
+    if not rate and not usable:
+        rate = _rate_column(table, signals)
+    if rate and not usable:
+        for axis in axes:
+            axis.unit = _unit_for(axis.step, rate)
+        usable = axes
+
+    grid, start, origin = None, table.start, None
+    if usable:
+        axis = min(usable, key=_roughness) if len(usable) > 1 else usable[0]
+        grid, origin, start = _fit(table, axis, usable)
+    if grid and rate:
+        if differ(grid.fs, rate, grid.slack) and (not table.fs or rate == table.fs):
+            whose = "the given" if fs else "the header's"
+            notes.append(f"the time stamps give {grid.fs:.6g} Hz; using {whose} {rate:g} Hz")
+        elif grid.exact is not None:
+            notes.append(f"the time stamps stray from a steady rate; using {rate:g} Hz throughout")
+        grid.exact = None
+    elif grid:
+        rate = grid.fs
+        if grid.exact is not None:
+            notes.append(
+                f"the time stamps stray from a steady rate, so the samples were interpolated to "
+                f"{rate:.6g} Hz; give the rate with --fs (fs= in Python) to keep them as they are"
+            )
+    elif not rate:
+        raise ValueError(_no_rate(axes, signals))
+    else:
+        grid = _without_stamps(table, ticks, rate)
+
+    def seconds_at(row: int) -> float:
+        if grid.exact is not None:
+            return float(grid.exact[min(row, len(grid.exact) - 1)]) / rate
+        run = np.searchsorted(grid.runs[:-1], row, side="right") - 1
+        return float(grid.places[run] + row - grid.runs[run]) / rate
+
+    source = Source(
+        [Track(column.name, rate, column.unit, grid.count) for column in signals],
+        one_by_one([partial(grid.load, column.load, table.count) for column in signals]),
+        start,
+        [Annotation(seconds_at(row), text) for row, text in table.comments],
+        grid.gaps / rate,
+        notes,
+        settled=True,
+    )
+    return source, origin
+
+
+def _as_axis(table: Table, number: int, rate: float | None) -> _Axis | None:
+    column = table.columns[number]
+    named = bool(column.calendar) or _labels.is_time_name(column.name)
+    if len(table.columns) < 2 or table.count < 2 or not (named or number == 0):
+        return None
+    if not named:  # Looking at the head spares loading a signal.
+        head = column.load(0, min(table.count, 4096))
+        if head[0] < _UNIX[0] and (np.diff(head[:3]) == 1).all():
+            return None
+        if not _rises(head):
+            return None
+    values = _filled(column.load(0, table.count))
+    if values is None or not (step := _clock.rough_step(values)):
+        return None
+    if not column.calendar and not _rises(values if step > 0 else -values):
+        return None
+    axis = _Axis(column, values, abs(step))
+    _find_unit(axis, _labels.time_unit(column.name, column.unit) if named else None)
+    if axis.calendar or (named and len(column.name) > 1):
+        return axis
+    # With no title to go by, or just "T", it must be as regular as a clock, at a fitting rate.
+    unit = axis.unit or (_unit_for(axis.step, rate) if rate and axis.step != 1 else None)
+    if named and column.unit and not axis.unit:
+        return None
+    if not named and (not unit or (rate and differ(1 / (unit * axis.step), rate, 0.2))):
+        return None
+    lag = max(1, min(16, len(values) // 8))
+    regular = np.mean(np.abs(np.diff(values[::lag]) / (lag * step) - 1) < 0.5) > 0.7
+    return axis if regular and (named or len(values) > 3) else None
+
+
+def _rises(values: Floats) -> bool:
+    """Whether nearly all steps over a few rows are upward or level."""
+    lag = max(1, min(4, len(values) // 16))
+    steps = np.diff(values[: 1 << 16 : lag])
+    return bool(np.mean(steps < 0) <= 0.1)
+
+
+def _filled(values: Floats) -> Floats | None:
+    """Rows without a stamp take the one before, as where only a packet's first row has one."""
+    known = np.isfinite(values)
+    if known.all():
+        return values
+    if not known.any():
+        return None
+    return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]
+
+
+def _find_unit(axis: _Axis, stated: float | None) -> None:
+    if axis.column.calendar:
+        axis.unit, axis.calendar = 1.0, axis.column.calendar
+        return
+    level, step = float(axis.values[len(axis.values) // 2]), axis.step
+    axis.unit = stated
+    for unit in [stated] if stated else _UNITS.values():
+        # Ticks since a device's start can be as large, but would give an absurdly slow rate.
+        slowest = math.inf if stated else 60 if unit == 1 else 0.5
+        if _UNIX[0] < level * unit < _UNIX[1] and step * unit <= slowest:
+            axis.unit, axis.calendar = unit, "utc"
+    if axis.unit:
+        return
+    for (low, high), zero in _DAY_COUNTS.items():
+        if low < level < high and step < 2e-5:
+            axis.unit, axis.calendar, axis.zero = 86400.0, "local", zero
+    if 5e-5 * 0.99 <= step <= 0.1 * 1.01:
+        axis.unit = 1.0
+    elif 4e5 <= step <= 1e8 and level < 1e16:
+        axis.unit = 1e-9
+
+
+def _unit_for(step: float, rate: float) -> float:
+    """The unit in which `step` comes nearest to `rate`."""
+    if step == 1:
+        return 1 / rate
+    return min(
+        (*_UNITS.values(), 60.0), key=lambda unit: abs(math.log(step * rate) + math.log(unit))
+    )
+
+
+def _roughness(axis: _Axis) -> tuple[bool, float]:
+    """Of several time columns, the sensor's own is the most regular."""
+    steps = np.diff(axis.values[: 1 << 16]) / axis.step
+    return bool((steps < -50).any()), round(float(np.mean(np.minimum(np.abs(steps - 1), 1))), 2)
+
+
+def _fit(
+    table: Table, axis: _Axis, axes: list[_Axis]
+) -> tuple[_clock.Grid | None, float | None, datetime | None]:
+    """The grid, its origin on the column's own scale, and the start time."""
+    unit, times = axis.unit or 1.0, axis.values
+    dated = next((other for other in (axis, *axes) if other.calendar in ("utc", "local")), None)
+    first = float(times[0])
+    moment = (float(dated.values[0]) - dated.zero) * (dated.unit or 1.0) if dated else 0.0
+    times -= first
+    if unit != 1:
+        times *= unit
+    start = table.start
+    if start and not axis.calendar and table.blocks:
+        # Each block counts from its own start.
+        rows = [0, *(row for row, _ in table.blocks), table.count]
+        if all(times[row] <= times[row - 1] for row in rows[1:-1]):
+            for (row, own), end in zip(table.blocks, rows[2:], strict=True):
+                times[row:end] += _stamps.to_seconds(own) - _stamps.to_seconds(start)
+    wraps = [86400.0, 43200.0, 3600.0] if axis.calendar == "day" else []
+    grid = _clock.fit(times, wraps + [unit * 2**bits for bits in (16, 24, 32)], table.notes)
+    if grid is None:
+        return None, None, start
+    if dated:
+        start = _stamps.to_datetime(moment + grid.origin, dated.calendar)
+    elif start and axis.calendar == "day" and start.time() == datetime.min.time():
+        start += timedelta(seconds=first + grid.origin)
+    return grid, (first - axis.zero) * unit + grid.origin, start
+
+
+def _counter(table: Table) -> tuple[Column | None, Floats | None]:
+    """A column that merely numbers the rows, and each row's tick by any that counts samples."""
+    for column in table.columns[:3] if len(table.columns) > 1 and table.count > 2 else []:
+        if not column.name or column.calendar or not _labels.is_counter_name(column.name):
+            continue
+        if np.mean(np.diff(column.load(0, min(table.count, 4096))) == 1) < 0.8:
+            continue
+        values = _filled(column.load(0, table.count))
+        if values is None:
+            continue
+        steps, span = np.diff(values), np.ptp(values) + 1
+        runs_over = bool((steps < 0).any()) and math.log2(span).is_integer()
+        ticks = np.cumsum(np.maximum(steps % span if runs_over else steps, 1))
+        return None if runs_over else column, np.concatenate([[0.0], ticks])
+    return None, None
+
+
+def _without_stamps(table: Table, ticks: Floats | None, rate: float) -> _clock.Grid:
+    """The grid by a counter of samples, or by the start of each block."""
+    rows, places = [0], [0]
+    if ticks is not None:
+        after = np.flatnonzero(np.diff(ticks) > 1.5) + 1
+        rows += after.tolist()
+        places += np.minimum(ticks[after], 2.0**60).astype(np.int64).tolist()
+    elif table.start:
+        for row, own in table.blocks:
+            place = round((_stamps.to_seconds(own) - _stamps.to_seconds(table.start)) * rate)
+            if place - places[-1] - (row - rows[-1]) > rate:  # Headers round to the second.
+                rows.append(row)
+                places.append(place)
+    return _clock.Grid(rate, 0.0, np.array([*rows, table.count]), np.array(places))
+
+
+def _rate_column(table: Table, signals: list[Column]) -> float | None:
+    """The rate from a constant column that is named for it, which is then no signal."""
+    for column in signals:
+        if len(signals) > 1 and _labels.key_kind(column.name) == "rate":
+            values = column.load(0, table.count)
+            if (np.isnan(values) | (values == values[0])).all():
+                signals.remove(column)
+                return _labels.stated_rate(column.name, float(values[0]), column.unit)
+    return None
+
+
+def _no_rate(axes: list[_Axis], signals: list[Column]) -> str:
+    cure = "give the rate with --fs (fs= in Python)"
+    if not axes or axes[0].unit:
+        names = [column.name or f"ch{at}" for at, column in enumerate(signals)]
+        return f"no sampling rate is given for {listed(names)}; {cure}"
+    axis = axes[0]
+    rates = {name: 1 / (axis.step * unit) for name, unit in _UNITS.items()}
+    options = [f"{rate:.6g} Hz in {name}" for name, rate in rates.items() if 0.1 <= rate <= 1e5]
+    return (
+        f"the unit of the time column {axis.column.name!r} is ambiguous: its step of "
+        f"{axis.step:.6g} means {' or '.join(options) or 'no usual rate'}; {cure}"
+    )
+
+
+def event_times(table: Table, start: datetime | float | None, notes: list[str]) -> Floats:
+    """The times in a table of events, in seconds from `start`."""
+    named = [c for c in table.columns if c.calendar or _labels.is_time_name(c.name)]
+    column = (named or table.columns)[0]
+    values = column.load(0, table.count)
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return values
+    if len(values) > 2 and 0.2 < np.mean(np.diff(values) < 0) < 0.8:
+        raise ValueError("beat times must rise; intervals between beats must be summed first")
+    stated = 1.0 if column.calendar else _labels.time_unit(column.name, column.unit)
+    level = float(np.median(values))
+    units = [stated] if stated else _UNITS.values()
+    unix = next((unit for unit in units if _UNIX[0] < level * unit < _UNIX[1]), None)
+    if column.calendar in ("utc", "local") or unix:
+        if start is None:
+            raise ValueError("the times are absolute; give the recording's start with start=")
+        zoned = not isinstance(start, datetime) or start.tzinfo is not None
+        if zoned == (column.calendar == "local"):
+            notes.append("only one of the beats and the start has a time zone; taking both as UTC")
+        origin = _stamps.to_seconds(start) if isinstance(start, datetime) else start
+        return values * (unix or 1.0) - origin
+    if column.calendar and values[0] > 3600:
+        raise ValueError("the times look like times of day, but have no certain date")
+    whole = len(values) > 2 and (values == np.rint(values)).all()
+    if not stated and whole and (np.median(np.diff(values)) > 10 or len(table.columns) > 1):
+        raise ValueError(
+            "the times are whole numbers, which could be samples or milliseconds; "
+            "title the column with its unit, as in 'time (ms)'"
+        )
+    return values * (stated or 1.0)

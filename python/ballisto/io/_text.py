@@ -1,0 +1,274 @@
+"""Delimited text: joins the dialect, the header and the rows into a table."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from itertools import chain, zip_longest
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .._checks import Floats, fits_in_memory
+from . import _bytes, _dialect, _preamble, _stamps
+from ._arrow import load_numbers
+from ._dialect import Dialect, split, trimmed
+from ._preamble import Preamble
+from ._rows import Rows
+from ._source import Source, counted
+from ._table import Column, Table, timed
+
+_LONGEST_SKIPPED = 3  # Empty rows in a row. More of them are missing samples.
+
+
+def open_source(path: Path, fs: float | None) -> Source:
+    return timed(read_table(path), fs)[0]
+
+
+def read_table(path: Path) -> Table:
+    notes: list[str] = []
+    chunks = _bytes.chunks(path, notes)
+    head = b""
+    for chunk in chunks:
+        head += chunk
+        # Go on where a long header or long lines leave few rows.
+        if len(head) > _bytes.HEAD // 2 and len(re.findall(rb"[\r\n]\W?\d", head[: 1 << 24])) > 80:
+            break
+        if len(head) > 1 << 28:
+            raise ValueError("no rows of numbers were found in the first 256 MiB")
+    raw = _upright(head.splitlines(keepends=True))
+    encoding = "utf-8" if _is_utf8(head) else "cp1252"
+    lines = [line.decode(encoding, "replace").rstrip("\r\n") for line in raw[:20_000]]
+    dialect = _dialect.sniff(lines)
+    header = _header(lines, dialect)
+
+    rows = Rows(dialect, encoding)
+    _gather(rows, chain([b"".join(raw[dialect.first :])], chunks), notes)
+    data = pa.concat_tables(rows.tables)
+    table = Table([], 0, header.fs, header.start, notes=notes + header.notes)
+    if len(rows.ragged) > max(3, rows.count / 50):
+        raise ValueError(
+            f"rows must have {counted(len(dialect.kinds), 'value')}, like the first ones, but "
+            f"{len(rows.ragged)} do not, from row {rows.ragged[0] + 1} on"
+        )
+    if rows.ragged:
+        table.notes.append(
+            f"{counted(len(rows.ragged), 'row')} with a wrong number of values read as NaN, "
+            f"first row {rows.ragged[0] + 1}"
+        )
+    data, skipped = _without_empty_rows(data, header, table.notes)
+    table.count = len(data)
+    table.columns = list(_columns(data, rows, header, table.notes))
+    if not table.columns:
+        raise ValueError("no column holds numbers")
+    table.comments = [
+        (row - int(np.searchsorted(skipped, row)), text) for row, text in rows.comments
+    ]
+    known = {line.strip() for line in lines[: dialect.first]}
+    _blocks(table, rows, header, known, skipped)
+    return table
+
+
+def _is_utf8(raw: bytes) -> bool:
+    return raw.isascii() or "\ufffd" not in raw.decode(errors="replace")
+
+
+def _upright(lines: list[bytes]) -> list[bytes]:
+    """A few long rows, each a whole signal, as columns."""
+    rows = [line.strip() for line in lines[:80] if line.strip() and line[:1] not in b"#%"]
+    if not 0 < len(rows) <= 64 or len(lines) > 80:
+        return lines
+    mark = next((mark for mark in (b"\t", b";", b",") if mark in rows[-1]), None)
+    cells = [row.rstrip(mark).split(mark) for row in rows]
+    if min(map(len, cells)) <= 256 or not all(re.search(rb"\d", row[1]) for row in cells):
+        return lines
+    remarks = [line for line in lines if line[:1] in b"#%"]
+    return remarks + [b"\t".join(row) + b"\n" for row in zip_longest(*cells, fillvalue=b"")]
+
+
+def _header(lines: list[str], dialect: Dialect) -> Preamble:
+    """Parses the lines above the data, and moves past a header that is made of numbers."""
+    header = _preamble.parse(lines[: dialect.first], dialect)
+    top = [split(line, dialect.delimiter) for line in lines[dialect.first :][:12]]
+    width = len(dialect.kinds)
+    if len(top) < 4 or header.names:
+        return header
+    values = [{_dialect.to_number(cell, dialect.decimal) or 0.0 for cell in row} for row in top]
+    numbered = [str(at) for at in range(width)]
+    indexed = top[0] == ["", *numbered[:-1]]
+    if width > 1 and (indexed or (top[0] == numbered and any(v % 1 for v in values[1]))):
+        dialect.first += 1  # A data frame's default titles.
+        header.names = ["index" * indexed] + [""] * (width - 1)
+    elif len(values[0]) == len(values[1]) == 1 and 7.9e8 < max(values[0]) < 4.1e9:
+        if all(max(map(abs, row), default=0) < 1e7 for row in values[1:]) and max(values[1]) > 0:
+            dialect.first += 2  # A row of start times and a row of rates.
+            header.start, header.fs = _stamps.to_datetime(max(values[0]), "utc"), max(values[1])
+    elif above := [line for line in lines[: dialect.first] if line.strip(" \t,;")]:
+        _uneven_titles(above[-1], top, dialect, header)
+    return header
+
+
+def _uneven_titles(line: str, top: list[list[str]], dialect: Dialect, header: Preamble) -> None:
+    """Titles that are more or fewer than the columns."""
+    cells, width = trimmed(split(line, dialect.delimiter)), len(dialect.kinds)
+    if _dialect.is_comment(line) or len(cells) < 2 or set(map(_dialect.kind_of, cells)) - {"text"}:
+        return
+    filled = max(len(trimmed(row)) for row in top)
+    first = [_dialect.to_number(row[0], dialect.decimal) or 0.0 for row in top if row]
+    if len(cells) == width - 1 == filled - 1 and (np.diff(first) == 1).all():
+        cells = ["index", *cells]  # R leaves the row numbers untitled.
+    elif dialect.delimiter == " ":
+        return
+    elif len(cells) > width:  # Columns for rare events, left out where they are empty.
+        dialect.kinds += ["number"] * (len(cells) - width)
+    elif len(cells) < filled and "number" in dialect.kinds[len(cells) : filled]:
+        header.notes.append(f"{len(cells)} titles stand above {filled} columns, so none is used")
+        return
+    cells += [""] * (len(dialect.kinds) - len(cells))
+    titles = _preamble.parse([dialect.delimiter.join(f'"{cell}"' for cell in cells)], dialect)
+    header.names, header.units = titles.names, titles.units
+
+
+def _gather(rows: Rows, chunks: Iterator[bytes | memoryview], notes: list[str]) -> None:
+    tail = b""
+    for chunk in chunks:
+        if bytes(chunk[-1:]) in b"\r\n":
+            rows.add(chunk)
+            tail = (tail + chunk[-8192:])[-8192:]
+        else:
+            whole, last = re.split(rb"(?=[^\r\n]*\Z)", chunk[-(1 << 16) :], maxsplit=1)
+            rows.add(bytes(chunk[: -(1 << 16)]) + whole)
+            before = (tail + whole)[-8192:].decode(rows.encoding, "replace").splitlines()
+            if _is_cut(last.decode(rows.encoding, "replace"), before[-30:][1:], rows.dialect):
+                notes.append("the last row is cut short and was dropped")
+            else:
+                rows.add(last + b"\n")
+        size = 16.0 * rows.count * len(rows.dialect.kinds)
+        fits_in_memory(size, "parsing it", "split the file, or save it in a binary format")
+
+
+def _is_cut(line: str, before: list[str], dialect: Dialect) -> bool:
+    """Whether a last line with no line end lacks cells or digits that all those before it have."""
+    cells = trimmed(split(line, dialect.delimiter))
+    rows = [row for other in before if (row := trimmed(split(other, dialect.delimiter)))]
+    if not rows or not cells or _dialect.is_comment(line):
+        return False
+    if len(cells) < min(map(len, rows)):
+        return (
+            _dialect.kind_of(cells[0]) != "text"
+            or _dialect.kind_of(rows[-1][0]) == "text"
+            or cells[0][0].isdigit()
+        )
+    if (
+        dialect.kinds[min(len(cells), len(dialect.kinds)) - 1] != "number"
+        or line[-1] in dialect.delimiter + '"'
+    ):
+        return False
+    if _dialect.to_number(cells[-1], dialect.decimal) is None:
+        return cells[-1][0] in "-+0123456789"
+    pointed = all(dialect.decimal in row[-1] for row in rows)
+
+    def digits(cell: str) -> int:
+        return len(cell.partition(dialect.decimal)[2] if pointed else cell.lstrip("-"))
+
+    usual = {digits(row[-1]) for row in rows}
+    return len(rows) > 8 and len(usual) == 1 and digits(cells[-1]) < min(usual)
+
+
+def _without_empty_rows(data: Any, header: Preamble, notes: list[str]) -> tuple[Any, Any]:
+    """Drops the empty rows that are layout and not missing samples, and tells which they were."""
+    if not all(column.null_count for column in data.columns):
+        return data, np.empty(0)
+    empty = np.ones(len(data), dtype=bool)
+    for column in data.columns:
+        empty &= column.is_null().to_numpy()
+    runs = np.flatnonzero(np.diff(empty, prepend=False, append=False)).reshape(-1, 2)
+    inner = 0
+    for begin, end in runs.tolist():
+        if begin > 0 and end < len(data):
+            layout = end - begin <= _LONGEST_SKIPPED and data.num_columns > 1
+            empty[begin:end] = layout
+            inner += layout * (end - begin)
+    if inner:
+        notes.append(f"{counted(inner, 'empty row')} skipped; write NaN for a missing sample")
+    return data.filter(pa.array(~empty)), np.flatnonzero(empty)
+
+
+def _columns(data: Any, rows: Rows, header: Preamble, notes: list[str]) -> Iterator[Column]:
+    kinds = rows.dialect.kinds
+    for at, kind in enumerate(kinds):
+        name, unit = (own[at] if at < len(own) else "" for own in (header.names, header.units))
+        if kind not in ("number", "stamp") or data[str(at)].null_count == len(data):
+            continue
+        values = data[str(at)]
+        if kind == "stamp":
+            texts = _strings(values)
+            if "date" in kinds and not re.search(_stamps.DATE, texts.drop_null()[0].as_py()):
+                texts = pc.binary_join_element_wise(
+                    _strings(data[str(kinds.index("date"))]), texts, " "
+                )
+            seconds, calendar = _stamps.parse(texts, notes)
+            yield Column(name, unit, partial(_copy, seconds), calendar)
+            continue
+        if bad := rows.unreadable.get(at):
+            where = f"column {at + 1}" + (f" ({name!r})" if name else "")
+            present = len(data) - values.null_count
+            if len(bad) > max(3, present / 5):
+                if len(bad) < present:
+                    notes.append(f"{where} is left out, since {len(bad)} of its cells hold text")
+                continue
+            if len(bad) == present:
+                continue
+            notes.append(
+                f"{where}: text in {counted(len(bad), 'cell')} read as NaN, first in row {bad[0] + 1}"
+            )
+        if at == 0 and not name and any(header.names):
+            name = (
+                "index" if (np.diff(load_numbers(values, 0, min(len(data), 9))) == 1).all() else ""
+            )
+        yield Column(name, unit, partial(load_numbers, values))
+
+
+def _strings(column: Any) -> Any:
+    try:
+        return column.cast(pa.string())
+    except pa.ArrowInvalid:
+        return pc.replace_substring_regex(column, r"[^\x20-\x7e]", " ").cast(pa.string())
+
+
+def _copy(values: Floats, first: int, last: int) -> Floats:
+    return values[first:last].copy()
+
+
+def _blocks(table: Table, rows: Rows, header: Preamble, known: set[str], skipped: Any) -> None:
+    """Checks the headers between blocks of rows against the first, and notes each block's start."""
+    strays = []
+    for row, lines in rows.asides.items():
+        row -= int(np.searchsorted(skipped, row))
+        new = [line for line in lines if line.strip() not in known]
+        if not new or not 0 < row < table.count:
+            continue
+        own = _preamble.parse(lines, rows.dialect)
+        if own.fs and header.fs and own.fs != header.fs:
+            raise ValueError(
+                f"the rate changes from {header.fs:g} to {own.fs:g} Hz after row {row}; "
+                "split the file there"
+            )
+        related = set(own.names) & set(header.names) - {""} or len(new) < len(lines) and own.names
+        if related and (
+            own.names != header.names or (any(own.units) and own.units != header.units)
+        ):
+            raise ValueError(
+                f"the columns or their units change after row {row}; split the file there"
+            )
+        if own.start:
+            table.blocks.append((row, own.start))
+        elif not related and not all(map(_dialect.is_comment, new)):
+            strays.append(row)
+    if strays:
+        table.notes.append(
+            f"text between the rows was skipped in {counted(len(strays), 'place')}, "
+            f"first after row {strays[0]}"
+        )
