@@ -7,7 +7,8 @@ from .. import _checks
 from .._checks import Floats
 from .._result import Result
 from ..beats import Beats, as_beats
-from ..vitals._breathing import breaths
+from ..vitals import _breaths
+from ..vitals._breathing import volume_trace
 
 
 class LungVolumes(Result):
@@ -31,15 +32,38 @@ class LungVolumes(Result):
 def lung_volumes(
     x: ArrayLike, fs: float, beats: Beats | ArrayLike, *, share: float = 0.25
 ) -> LungVolumes:
-    """The lung volume at each beat, and the beats at either end of the breath."""
+    """The lung volume at each beat, and the beats at either end of the breath.
+
+    Parameters
+    ----------
+    x, fs
+        A breathing channel that rises with lung volume, and its own rate, as in `vitals.breaths`.
+    beats
+        A `Beats`, or seconds.
+    share
+        The share of the beats within whole breaths that each group gets, at most 0.5.
+
+    Notes
+    -----
+    Lejeune and colleagues pick a quarter of the beats for each group by hand. Here volume is taken
+    relative to the breath that holds the beat, so neither drift nor a sigh decides the groups.
+    """
     times = as_beats(beats).times
-    share = _checks.number("share", share, least=0, most=0.5)
-    peaks = breaths(x, fs)
+    share = _checks.number("share", _checks.positive("share", share), most=0.5)
+    trace = volume_trace(x, fs)
+    found = _breaths.find(trace)
     values = np.full(len(times), np.nan)
-    if len(peaks) > 1:
-        phase = np.interp(times, peaks, np.arange(len(peaks)), np.nan, np.nan)
-        values = np.cos(np.pi * phase) ** 2
+    if len(found.times) > 1:
+        wave, tops = found.wave, found.wave[found.peaks]
+        ending = np.searchsorted(found.times, times)
+        whole = np.isfinite(np.append(found.intervals, np.nan)[ending])
+        at = (times[whole] - trace.start) * trace.fs
+        bottom = np.minimum.reduceat(wave, found.peaks)[ending[whole] - 1]
+        volume, top = np.interp(at, np.arange(len(wave)), wave), np.interp(at, found.peaks, tops)
+        # Not clipped before ranking, so that beats at the very top do not tie.
+        values[whole] = (volume - bottom) / (top - bottom)
     known = np.count_nonzero(np.isfinite(values))
     size = int(share * known)
     rank = np.argsort(np.argsort(values, kind="stable"))
-    return LungVolumes(values, rank < size, (rank >= known - size) & (rank < known))
+    full = (rank >= known - size) & (rank < known)
+    return LungVolumes(np.clip(values, 0.0, 1.0), rank < size, full)

@@ -1,21 +1,45 @@
 """Breaths and breathing rate."""
 
-import numpy as np
-from numpy.typing import ArrayLike
+from collections.abc import Iterable
 
-from .. import _checks, _filters
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _checks
 from .._checks import Floats
 from ..beats import Beats, as_beats
+from . import _breaths, _traces
 from ._windows import Rates, window_count
+
+_LEAST_RATE, _LEAST_RATE_FOR_BEATS = 1.0, 20.0
+_LEAST_COVER = 0.4
+_AGREEMENT = 0.15
 
 
 def breaths(x: ArrayLike, fs: float) -> Floats:
-    """Seconds of each end of inspiration in one channel that rises with lung volume."""
-    from scipy.signal import find_peaks
+    """The time of each end of inspiration, in seconds.
 
-    fs = _checks.positive("fs", fs)
-    y = np.nan_to_num(_filters.bandpass(_checks.one_channel("x", x), fs, 0.08, 0.8))
-    return find_peaks(y, prominence=0.6 * y.std())[0] / fs if len(y) else np.empty(0)
+    Parameters
+    ----------
+    x
+        ``(samples,)``: a belt, an impedance trace or another channel that rises with lung volume.
+        For one that falls, pass ``-x``. NaN is a gap.
+    fs
+        Hz, at least 1.
+
+    Notes
+    -----
+    Rates from 4 to 60 a minute are followed. Where nothing rhythmic stands above the noise there
+    are no breaths, and neither is a swing under a quarter of its neighbours'.
+    """
+    return _breaths.find(volume_trace(x, fs)).times
+
+
+def volume_trace(x: ArrayLike, fs: float) -> _traces.Trace:
+    """The checked low band of one breathing channel."""
+    return _traces.low_band(
+        _checks.one_channel("x", x), _checks.number("fs", fs, least=_LEAST_RATE)
+    )
 
 
 def breathing_rate(
@@ -27,21 +51,89 @@ def breathing_rate(
     method: str = "auto",
     motion: ArrayLike | None = None,
 ) -> Rates:
-    """Breaths per minute over consecutive windows.
+    """Breaths per minute over consecutive windows, from a breathing or a mechanical sensor.
 
-    `method` is "low_band", "amplitude" (needs `beats`) or "auto"; `motion` is a code per second.
+    A window's rate is 60 over the mean time between its breaths. It is NaN where unbroken breathing
+    covers under 40% of the window, and where the channels disagree.
+
+    Parameters
+    ----------
+    x
+        ``(samples,)`` or ``(samples, channels)``, **not high-pass filtered** if that can be helped.
+        NaN is a gap.
+    fs
+        Hz: at least 1, and at least 20 for amplitudes.
+    beats
+        A `Beats`, or seconds, marking J waves or R peaks.
+    window
+        Seconds; the windows start at 0 and run to the end of `x`.
+    method
+        ``"low_band"``: from the slow swing of `x` itself. ``"amplitude"``: from the rise and fall
+        of its J waves; needs `beats`, and sees no rate above 0.45 of the heart's. ``"auto"``: the
+        low band and, given `beats`, amplitudes in the windows where that shows nothing.
+    motion
+        One code per second of `x`, such as ``bcg.activity(...).motion``. Seconds above 0 are gaps.
+
+    Notes
+    -----
+    The amplitude method is from Enosium's report. Departures: a J wave's amplitude is the RMS of
+    its complex rather than one sample, and the series is filtered and tested for a rhythm before
+    its cycles are counted.
     """
-    x = _checks.signal("x", x)[:, 0]
-    count = window_count(len(x) / fs, window)
-    if _checks.choice("method", method, ("auto", "low_band", "amplitude")) == "amplitude":
-        times = as_beats([] if beats is None else beats).times
-        grid = np.arange(len(x)) / fs
-        x = np.interp(grid, times, np.interp(times, grid, x))
-    found = breaths(x, fs)
-    if motion is not None:
-        found = found[np.asarray(motion).take(found.astype(int), mode="clip") == 0]
-    owners = ((found[1:] + found[:-1]) / (2 * window)).astype(np.intp)
-    number = np.bincount(owners, minlength=count)
-    covered = np.bincount(owners, np.diff(found), minlength=count)
-    values = np.divide(60.0 * number, covered, out=np.full(count, np.nan), where=number >= 2)
-    return Rates(window * np.arange(count, dtype=float), values)
+    x = _checks.signal("x", x)
+    window = _checks.positive("window", window)
+    method = _checks.choice("method", method, ("auto", "low_band", "amplitude"))
+    least = _LEAST_RATE_FOR_BEATS if method == "amplitude" else _LEAST_RATE
+    fs = _checks.number("fs", fs, least=least)
+    times = None if beats is None else as_beats(beats).times
+    if method == "amplitude" and times is None:
+        raise ValueError(
+            "method 'amplitude' needs beats, got beats=None; pass beats=bcg.detect(x, fs)"
+        )
+    moving = None if motion is None else _checks.one_channel("motion", motion) > 0
+    edges = window * np.arange(window_count(len(x) / fs, window) + 1, dtype=np.float64)
+
+    values = np.full(len(edges) - 1, np.nan)
+    if method != "amplitude":
+        values = _vote((_traces.low_band(column, fs) for column in x.T), moving, edges)
+    missing = np.isnan(values)
+    if method != "low_band" and times is not None and fs >= _LEAST_RATE_FOR_BEATS and missing.any():
+        traces = (_traces.amplitudes(column, fs, times) for column in x.T)
+        values[missing] = _vote(traces, moving, edges)[missing]
+    return Rates(edges[:-1], values)
+
+
+def _vote(
+    traces: Iterable[_traces.Trace], moving: NDArray[np.bool_] | None, edges: Floats
+) -> Floats:
+    """Each window's rate from the traces that agree, if they hold most of the evidence."""
+    rates, weights = np.stack(
+        [_window_rates(_breaths.find(trace, moving), edges) for trace in traces], axis=-1
+    )
+    order = np.argsort(rates, axis=1)
+    rates, weights = (np.take_along_axis(part, order, axis=1) for part in (rates, weights))
+    whole = weights.sum(axis=1, keepdims=True)
+    middle = np.argmax(np.cumsum(weights, axis=1) >= 0.5 * whole, axis=1, keepdims=True)
+    median = np.take_along_axis(rates, middle, axis=1)
+    weights = weights * (np.abs(rates - median) <= _AGREEMENT * median)
+    agreed = weights.sum(axis=1)
+    enough = agreed > 0.55 * whole[:, 0]
+    return np.divide(np.vecdot(rates, weights), agreed, np.full(len(rates), np.nan), where=enough)
+
+
+def _window_rates(found: _breaths.Breaths, edges: Floats) -> Floats:
+    """Two rows: each window's rate and the weight of its evidence, both 0 where there is none."""
+    if len(found.times) < 2:
+        return np.zeros((2, len(edges) - 1))
+    known = np.isfinite(found.intervals)
+    spans = np.where(known, found.intervals, 0.0)
+    totals = np.cumsum([known, spans, spans * found.evidence**2], axis=1)
+
+    # Whole breaths where they fill enough of the window; else also the parts that reach into it.
+    after = np.searchsorted(found.times, edges)
+    first, last = after[:-1], np.maximum(after[1:] - 1, after[:-1])
+    whole = totals.take(last, axis=1, mode="clip") - totals.take(first, axis=1, mode="clip")
+    parts = np.diff([np.interp(edges, found.times, total) for total in totals])
+    least = _LEAST_COVER * np.diff(edges)
+    number, covered, evidence = np.where(whole[1] >= least, whole, parts)
+    return np.where(covered >= least, [60.0 * number / np.maximum(covered, least), evidence], 0.0)

@@ -1,0 +1,205 @@
+"""Finding the breaths in a slow trace.
+
+Each half minute's spectrum says how fast its strongest rhythm is. The trace is filtered round that
+rate, and its deep enough peaks are the candidates. They are breaths where the rhythm stands out of
+the noise or they are too much alike to be noise. So the spectrum only guides: breaths are counted
+one by one, however irregular they are.
+"""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from .. import _filters
+from .._checks import Floats
+from ._traces import Trace
+
+_FRAME, _OVERLAP = 192, 4  # Samples (about 32 s), and how many frames hold each sample.
+_HOP = _FRAME // _OVERLAP
+_TAPER = np.sin(np.pi * (np.arange(_FRAME) + 0.5) / _FRAME) ** 2
+
+_SLOWEST, _USUAL, _FASTEST = 0.06, 0.27, 1.1  # Hz
+_SLOWEST_HEART = 0.5  # Hz
+_LONGEST_BREATH = 20.0  # Seconds
+_DEPTH = 0.25  # A breath's least depth, over the swing of the frame round it...
+_FADED = 0.15  # ...and over the usual swing of the four minutes round it.
+_ROUGH, _LARGE = 3.0, 8.0  # Roughness and size, over the usual ones, that mean motion.
+_SPARSE = 12  # Samples between updates of what is usual.
+
+# Contrast is a rhythm's power over that of the background at its frequency. Evidence is the log
+# contrast less twice the unevenness of depths and intervals: on noise it is about -0.6 ± 0.35.
+_LEAST_CONTRAST, _LEAST_EVIDENCE = 2.0, 0.45
+_NOISE_LOG_CONTRAST, _NOISE_UNEVENNESS = 0.9, 0.37
+
+
+class Breaths(NamedTuple):
+    """What a trace shows.
+
+    `times` are seconds; `intervals` end at them and are NaN across a gap; `evidence` is positive.
+    `wave` is the filtered trace, in which the breaths are the samples `peaks`.
+    """
+
+    times: Floats
+    intervals: Floats
+    evidence: Floats
+    peaks: NDArray[np.intp]
+    wave: Floats
+
+
+_NONE = Breaths(np.empty(0), np.empty(0), np.empty(0), np.empty(0, dtype=np.intp), np.empty(0))
+
+
+def find(trace: Trace, moving: NDArray[np.bool_] | None = None) -> Breaths:
+    """The breaths in `trace`, outside its gaps and the seconds marked in `moving`."""
+    from scipy.signal import find_peaks
+
+    gaps = np.isnan(trace.values)
+    if moving is not None:
+        seconds = (trace.start + np.arange(len(gaps)) / trace.fs).astype(np.intp)
+        gaps |= np.append(moving, False).take(seconds, mode="clip")
+    if np.count_nonzero(~gaps) < _HOP:
+        return _NONE
+
+    level, jolts = _level(np.where(gaps, np.nan, trace.values), trace.fs)
+    gaps |= jolts
+    level[gaps] = 0.0
+    spectra = np.fft.rfft(_frames(level) * _TAPER)
+    frequencies = np.linspace(0.0, trace.fs / 2, _FRAME // 2 + 1)
+    ceiling = None if trace.ceiling is None else _frames(trace.ceiling, "reflect").mean(axis=1)
+    rhythm, contrast = _rhythm(spectra, frequencies, ceiling)
+    wave = _follow(spectra, frequencies, _median(rhythm, 5), narrow=ceiling is not None)[
+        : len(level)
+    ]
+
+    ordered = np.sort(_frames(wave, "reflect"), axis=1)
+    swing = ordered[:, -1 - _FRAME // 24] - ordered[:, _FRAME // 24]
+    least = np.maximum(_DEPTH * swing, np.maximum(_FADED * _median(swing, 31), trace.floor))
+    peaks, found = find_peaks(wave, prominence=trace.floor, wlen=_FRAME, plateau_size=(1, _HOP))
+    centres = _HOP * np.arange(len(swing))
+    deep = found["prominences"] > np.interp(peaks, centres, least)
+
+    gaps |= (contrast < _LEAST_CONTRAST)[(np.arange(len(gaps)) + _HOP // 2) // _HOP]
+    peaks = peaks[deep & ~gaps[peaks]]
+    if len(peaks) < 2:
+        return _NONE
+    times = trace.start + _filters.refine_peaks(wave, peaks) / trace.fs
+    intervals = np.diff(times, prepend=np.nan)
+    broken = (np.diff(np.cumsum(gaps)[peaks], prepend=0) > 0) | (intervals > _LONGEST_BREATH)
+    intervals[broken] = np.nan
+
+    depths = wave[peaks] - np.append(np.nan, np.minimum.reduceat(wave, peaks)[:-1])
+    evidence = np.interp(peaks, centres, _lasting(contrast))
+    evidence -= 2.0 * (_unevenness(depths) + _unevenness(intervals))
+    real = evidence > _LEAST_EVIDENCE
+    intervals[1:][~real[:-1]] = np.nan
+    return Breaths(times[real], intervals[real], evidence[real], peaks[real], wave)
+
+
+def _lasting(contrast: Floats) -> Floats:
+    """The mean log contrast over 90 s. Beyond the ends it counts as that of noise."""
+    from scipy.ndimage import uniform_filter1d
+
+    return uniform_filter1d(
+        np.log(np.clip(contrast, 1.0, 50.0)), 11, mode="constant", cval=_NOISE_LOG_CONTRAST
+    )
+
+
+def _unevenness(values: Floats) -> Floats:
+    """The mean relative change over 11 breaths. An unknown one counts as that of noise."""
+    from scipy.ndimage import uniform_filter1d
+
+    changes = np.abs(np.diff(np.log(np.maximum(values, 1e-300)), prepend=np.nan))
+    changes = np.nan_to_num(np.minimum(changes, 0.7), nan=_NOISE_UNEVENNESS)
+    return uniform_filter1d(changes, 11, mode="constant", cval=_NOISE_UNEVENNESS)
+
+
+def _level(values: Floats, fs: float) -> tuple[Floats, NDArray[np.bool_]]:
+    """The trace less its drift, with sighs and knocks turned down; and where it is jolted."""
+    from scipy.ndimage import uniform_filter1d
+
+    def smooth(y: Floats, seconds: float) -> Floats:
+        size = int(seconds * fs) | 1
+        return uniform_filter1d(uniform_filter1d(y, size), size)
+
+    filled, _ = _filters.bridge_gaps(values)
+    filled = filled - filled[0]
+    level = filled - smooth(filled, 12.0)
+    size, rough = smooth(np.abs(level), 4.0), smooth(np.abs(level - smooth(level, 0.6)), 2.0)
+
+    def usual(y: Floats, span: int) -> Floats:
+        sparse = _median(y[::_SPARSE], span)
+        return np.maximum(np.repeat(sparse, _SPARSE)[: len(y)], 1e-300)
+
+    usual_size = usual(size, 31)
+    # Motion is rough as well as large, which a sigh is not.
+    jolts = (rough > _ROUGH * usual(rough, 91)) & (rough > 0.5 * np.maximum(size, usual_size))
+    jolts |= size > _LARGE * usual_size
+    return level * (usual_size / np.maximum(size / 1.5, usual_size)), jolts
+
+
+def _frames(y: Floats, mode: Literal["constant", "reflect"] = "constant") -> Floats:
+    """A view of overlapping frames, centred on every `_HOP`-th sample up to and past the end."""
+    padded = np.pad(y, (_FRAME // 2, _FRAME // 2 + -len(y) % _HOP), mode)
+    return sliding_window_view(padded, _FRAME)[::_HOP]
+
+
+def _median(values: Floats, span: int) -> Floats:
+    """A running median over an odd `span`."""
+    around = sliding_window_view(np.pad(values, span // 2, "reflect"), span)
+    return np.sort(around, axis=1)[:, span // 2]
+
+
+def _rhythm(
+    spectra: NDArray[np.complex128], frequencies: Floats, ceiling: Floats | None
+) -> tuple[Floats, Floats]:
+    """Each frame's breathing frequency, and its power over the background's."""
+    from scipy.ndimage import convolve1d
+
+    own = spectra.real**2 + spectra.imag**2
+    power = convolve1d(own, np.array([1.0, 2.0, 2.0, 2.0, 1.0]), axis=0, mode="constant")
+    power += 1e-9 * power.max(axis=1, keepdims=True) + 1e-300
+
+    # Sensor noise and drift follow a power law: a line through the log spectrum.
+    band = slice(*np.searchsorted(frequencies, (_SLOWEST, 2.0)))
+    hertz, logs = frequencies[band], np.log(power[:, band])
+    top = np.full((len(power), 1), np.inf) if ceiling is None else ceiling[:, np.newaxis]
+    weights = (hertz <= np.maximum(0.9 * top, hertz[3])) / np.sqrt(hertz)
+    weights /= weights.sum(axis=1, keepdims=True)
+    place = np.log(hertz) - np.vecdot(weights, np.log(hertz))[:, np.newaxis]
+    slope = np.vecdot(weights * place, logs) / np.vecdot(weights * place, place)
+    line = np.vecdot(weights, logs)[:, np.newaxis] + slope[:, np.newaxis] * place
+    contrast = np.exp(logs - line)
+
+    # Of the peaks that stand out, the strongest; where it is close, the one at a likelier rate.
+    before, after = (power[:, band.start + k : band.stop + k] for k in (-1, 1))
+    eligible = (power[:, band] >= np.maximum(before, after)) & (hertz <= _FASTEST)
+    eligible &= hertz <= 0.9 * top
+    score = logs - 1.5 * np.log(hertz / _USUAL) ** 2 + np.minimum(logs - line, 2.3)
+    best = np.argmax(np.where(eligible, score, -np.inf), axis=1)
+    rows = np.arange(len(best))
+    rhythm, contrast = hertz[best], (contrast * eligible)[rows, best]
+
+    # A slow heart's fundamental can pass for fast breathing, but its overtones outweigh it.
+    overtones = np.sum(power, axis=1, where=frequencies > 1.5 * rhythm[:, np.newaxis])
+    allowed = np.where(rhythm >= _SLOWEST_HEART, 2.0, 200.0)
+    contrast[overtones > allowed * power[rows, best + band.start]] = 0.0
+    return rhythm, contrast
+
+
+def _follow(
+    spectra: NDArray[np.complex128], frequencies: Floats, rhythm: Floats, *, narrow: bool
+) -> Floats:
+    """The trace again, each frame band-passed round its own rhythm."""
+    rates, which = np.unique(rhythm, return_inverse=True)
+    rates = rates[:, np.newaxis]
+    low = 0.5 * rates if narrow else 0.3 * rates
+    high = 1.6 * rates if narrow else np.clip(1.8 * rates, 0.45, 0.45 + rates)
+    gains = 1.0 / (1.0 + (frequencies / high) ** 8) * (1.0 - 1.0 / (1.0 + (frequencies / low) ** 4))
+    pieces = (np.fft.irfft(spectra * gains[which]) * _TAPER).reshape(-1, _OVERLAP, _HOP)
+    total, weight = np.zeros((2, len(pieces) + _OVERLAP - 1, _HOP))
+    for k, taper in enumerate(_TAPER.reshape(_OVERLAP, _HOP)):
+        total[k : k + len(pieces)] += pieces[:, k]
+        weight[k : k + len(pieces)] += taper**2
+    return (total / weight).ravel()[_FRAME // 2 :]
