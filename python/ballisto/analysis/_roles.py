@@ -1,5 +1,6 @@
 """Which channel plays which part."""
 
+import math
 import re
 from collections.abc import Sequence
 
@@ -10,6 +11,7 @@ _PATTERNS = {
     r"|\b(force|mat|mattress|bed|lc|fsr|vibration|angular)\b|^([ag] ?)?[xyz]( \d+)?$",
     "distal": r"\b(pleth|ppg|bvp)|^(abp|art)$",
 }
+_SLOWEST = {"ecg": 49, "resp": 2, "bcg": 20, "distal": 20}
 # Figures that a device derived, and sensors that say nothing of the heart.
 _OTHER = r"\b(absolute|magn\w*|norm|rate|hr|rr|results?|status|quality|accuracy|gravity|temp\w*)\b"
 _UNNAMED = (
@@ -18,17 +20,21 @@ _UNNAMED = (
 )
 
 
-def guess_roles(names: Sequence[str]) -> dict[str, list[str]]:
+def guess_roles(
+    names: Sequence[str], *, rates: Sequence[float] | None = None
+) -> dict[str, list[str]]:
     """The roles that channels' names suggest: some of "ecg", "bcg", "resp" and "distal".
 
     One channel is picked for each but "bcg"; of several ECG leads, lead II. If no name suggests
     a heart signal, channels with no telling name ("0", "ch1", "value") count as mechanical.
+    Given `rates` in Hz, channels that are too slow for their role are passed over.
     """
     words = {name: _words(name) for name in names}
+    rate = dict(zip(names, [math.inf] * len(names) if rates is None else rates, strict=True))
     found: dict[str, list[str]] = {}
     for name, text in words.items():
         role = next((role for role, p in _PATTERNS.items() if re.search(p, text)), None)
-        if role and not re.search(_OTHER, text):
+        if role and rate[name] >= _SLOWEST[role] and not re.search(_OTHER, text):
             found.setdefault(role, []).append(name)
     if "ecg" not in found and "bcg" not in found:
         found["bcg"] = [name for name in names if re.fullmatch(_UNNAMED, words[name])]
@@ -38,6 +44,12 @@ def guess_roles(names: Sequence[str]) -> dict[str, list[str]]:
         for role in ("ecg", "bcg", "resp", "distal")
         if found.get(role)
     }
+
+
+def is_rotation(name: str, unit: str) -> bool:
+    """Whether a mechanical channel comes from a gyroscope."""
+    named = re.search(r"\b(gyr|gcg|angular)|^g ?[xyz]$", _words(name))
+    return bool(named or re.fullmatch(r"(deg|°|rad)/s(ec)?|m?dps", unit.lower()))
 
 
 def _words(name: str) -> str:

@@ -17,7 +17,7 @@ Key = str | int
 METHODS = ("template", "sinusoid", "maxima", "network", "arc_length")
 OPTIONAL_STAGES = (
     "waves",
-    "agreement",
+    "mechanical_beats",
     "breathing",
     "averages",
     "comparison",
@@ -49,6 +49,12 @@ class Settings:
         gives the delay from the beat to the pulse.
     path_length
         Metres that the pulse travels, to turn transit times into velocities.
+    arch, bifurcation
+        Seconds after the beat, each a start and a stop, in which the mechanical channels' curvature
+        marks the aortic arch and the bifurcation. Experimental.
+    calibration
+        Pairs of pulse wave velocity (m/s) and pressure, measured on this person and path, to turn
+        velocities into pressures.
     start, stop
         The part to analyse, in seconds. Times in the results count from `start`.
     method
@@ -70,6 +76,9 @@ class Settings:
     proximal: Sequence[Key] = ()
     distal: Sequence[Key] = ()
     path_length: float | None = None
+    arch: Sequence[float] | None = None
+    bifurcation: Sequence[float] | None = None
+    calibration: Sequence[Sequence[float]] = ()
     start: float | None = None
     stop: float | None = None
     method: str = "template"
@@ -80,7 +89,8 @@ class Settings:
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
-            "band": _band(self.band),
+            "band": _span("band", self.band, least=0.01),
+            "calibration": tuple(_pair("calibration", p) for p in _several(self.calibration)),
             "window": _checks.number("window", self.window, least=10),
             "smoothness": _checks.number("smoothness", self.smoothness, least=0),
             "method": _checks.choice("method", self.method, METHODS),
@@ -91,6 +101,9 @@ class Settings:
                 checked[name] = _checks.positive(name, getattr(self, name))
         if self.start is not None:
             checked["start"] = _checks.number("start", self.start, least=0)
+        for name in ("arch", "bifurcation"):
+            if getattr(self, name) is not None:
+                checked[name] = _span(name, getattr(self, name), least=-1)
         for name in ("ecg", "resp"):
             if getattr(self, name) is not None:
                 checked[name] = _key(name, getattr(self, name))
@@ -100,6 +113,8 @@ class Settings:
             object.__setattr__(self, name, value)
         if self.stop is not None and self.stop <= (self.start or 0):
             raise ValueError(f"stop must be after start ({self.start:g} s), got {self.stop:g} s")
+        if (self.arch is None) != (self.bifurcation is None):
+            raise ValueError("arch and bifurcation must be given together, got only one")
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Settings":
@@ -122,8 +137,11 @@ class Settings:
 
     def to_dict(self) -> dict[str, Any]:
         """Every setting, as JSON can hold it."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: list(v) if isinstance(v, tuple) else v for name, v in values.items()}
+        return {field.name: _as_lists(getattr(self, field.name)) for field in fields(self)}
+
+
+def _as_lists(value: Any) -> Any:
+    return [_as_lists(part) for part in value] if isinstance(value, tuple) else value
 
 
 def _several(value: Any) -> tuple[Any, ...]:
@@ -140,8 +158,15 @@ def _key(name: str, value: Any) -> Key:
     raise TypeError(f"{name} must be a channel's name or number, got {value!r}")
 
 
-def _band(value: Any) -> tuple[float, float]:
-    edges = [_checks.positive("band", edge) for edge in _several(value)]
-    if len(edges) != 2 or edges[0] >= edges[1]:
-        raise ValueError(f"band must be a lower and a higher edge in Hz, got {value!r}")
-    return edges[0], edges[1]
+def _pair(name: str, value: Any, least: float = 0) -> tuple[float, float]:
+    numbers = [_checks.number(name, number, least=least) for number in _several(value)]
+    if len(numbers) != 2:
+        raise ValueError(f"{name} takes numbers in pairs, got {value!r}")
+    return numbers[0], numbers[1]
+
+
+def _span(name: str, value: Any, least: float) -> tuple[float, float]:
+    low, high = _pair(name, value, least)
+    if low >= high:
+        raise ValueError(f"{name} must be a lower and then a higher number, got {value!r}")
+    return low, high

@@ -139,6 +139,7 @@ def _csv(table: Table) -> bytes:
     from pyarrow import csv
 
     columns = {}
+    parts: list[Any]
     for name, values in table.items():
         if name in TEXT_COLUMNS:
             text = values.astype("S")

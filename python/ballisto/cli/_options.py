@@ -8,7 +8,7 @@ from ..analysis._settings import METHODS, OPTIONAL_STAGES
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
-    """Add ``--settings`` and an option for each setting."""
+    """Add ``--settings`` and options for the common settings."""
     add = parser.add_argument_group(
         "channels", "By name or number. With none given, roles are guessed from the names."
     ).add_argument
@@ -44,5 +44,5 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
 def settings_from(arguments: argparse.Namespace) -> Settings:
     """The settings file's values, overridden by the options that were given."""
     settings = Settings.from_toml(arguments.settings) if arguments.settings else Settings()
-    given = {field.name: getattr(arguments, field.name) for field in fields(Settings)}
+    given = {field.name: getattr(arguments, field.name, None) for field in fields(Settings)}
     return replace(settings, **{name: v for name, v in given.items() if v is not None})

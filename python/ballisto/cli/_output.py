@@ -1,6 +1,8 @@
 """What the commands print."""
 
+import shlex
 import sys
+from collections.abc import Mapping, Sequence
 
 
 def say(line: str, *, error: bool = False) -> None:
@@ -18,3 +20,8 @@ def describe_error(error: Exception) -> str:
     if isinstance(error, OSError | ValueError | RuntimeError | ImportError | MemoryError):
         return str(error) or type(error).__name__
     return f"unexpected {type(error).__name__}: {error}; BALLISTO_TRACEBACK=1 shows where"
+
+
+def roles_text(roles: Mapping[str, Sequence[str]]) -> str:
+    """Channels' roles as the options that would name them."""
+    return " ".join(f"--{role} {shlex.join(names)}" for role, names in roles.items() if names)

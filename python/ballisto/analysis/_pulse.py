@@ -1,0 +1,74 @@
+"""The stages that time the pulse and, with the user's calibration, its velocity and pressure."""
+
+import numpy as np
+
+from .. import pulse as _pulse
+from .._checks import Floats
+from ._averages import columns
+from ._work import Work, centre, percent, require
+
+
+def pulse(work: Work) -> Floats | None:
+    """Each beat's transit time in seconds, or None if only its arrival can be timed."""
+    roles, settings = work.source.roles, work.settings
+    if roles["distal"] and not roles["proximal"] and work.beat_source == "ecg":
+        arrivals = _between(work, roles["ecg"], roles["distal"])
+        work.columns["pulse_arrival_s"] = arrivals
+        median, spread = centre(1e3 * arrivals)
+        work.record(pulse_arrival_ms=median, pulse_arrival_iqr_ms=spread)
+        if settings.arch is None:
+            return None
+    if roles["proximal"] and roles["distal"]:
+        times = _between(work, roles["proximal"], roles["distal"])
+    elif settings.arch is not None and settings.bifurcation is not None and work.filtered.x.size:
+        times = _pulse.curvature_transit_time(
+            columns(work, work.groups[0]),
+            work.filtered.fs,
+            work.beats,
+            arch=(settings.arch[0], settings.arch[1]),
+            bifurcation=(settings.bifurcation[0], settings.bifurcation[1]),
+        )
+        work.notes.append("Transit times come from curvature peaks, an experimental method.")
+    else:
+        raise ValueError("it needs a distal sensor, and a proximal one or an ECG")
+    work.columns["transit_time_s"] = times
+    median, spread = centre(1e3 * times)
+    work.record(transit_time_ms=median, transit_iqr_ms=spread)
+    work.record(transit_measured_percent=percent(np.isfinite(times)))
+    return times
+
+
+def _between(work: Work, proximal: list[int], distal: list[int]) -> Floats:
+    with work.timed("read"):
+        both = work.source.load(proximal + distal)
+    near, far = both.x[:, : len(proximal)], both.x[:, len(proximal) :]
+    times = _pulse.transit_time(near, far, both.fs, work.beats)
+    require(np.isfinite(times).any(), "no beat shows a clear pulse at both sensors")
+    return times
+
+
+def velocity(work: Work, times: Floats | None) -> Floats:
+    if times is None:
+        raise ValueError("there are no transit times")
+    if work.settings.path_length is None:
+        raise ValueError("it needs the setting path_length")
+    values = work.columns["pulse_velocity_m_s"] = _pulse.velocity(times, work.settings.path_length)
+    work.record(pulse_velocity_m_s=centre(values)[0])
+    return values
+
+
+def pressure(work: Work, velocities: Floats | None) -> None:
+    if velocities is None:
+        raise ValueError("there are no pulse wave velocities")
+    require(work.settings.calibration, "it needs the setting calibration")
+    law = _pulse.fit_pressure(*np.transpose(work.settings.calibration))
+    low, high = law.velocity_range
+    if beyond := np.count_nonzero((velocities < low) | (velocities > high)):
+        work.notes.append(
+            f"The pressures of {beyond} beats are extrapolated: their velocities lie outside the "
+            f"calibration's {low:g} to {high:g} m/s."
+        )
+    pressures = work.columns["pressure"] = law.pressure(velocities)
+    spread = _pulse.variability(pressures)
+    work.record(pressure_mean=spread.mean, pressure_sd=spread.deviation)
+    work.record(pressure_rmssd=spread.rmssd)

@@ -1,0 +1,97 @@
+"""``ballisto analyze`` and ``ballisto demo``."""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..analysis import Analysis, _files, _storage, analyze
+from ._options import add_settings, settings_from
+from ._output import roles_text, say
+
+
+def add_command(subparsers: Any) -> None:
+    """Add both commands."""
+    text = "analyse a simulated recording, and write its results and report"
+    parser = subparsers.add_parser("demo", help=text, description=text)
+    parser.add_argument("--out", metavar="DIR", default="ballisto-demo", help="(ballisto-demo)")
+    parser.set_defaults(run=_demo)
+
+    text = "analyse one recording, and write its results and report"
+    parser = subparsers.add_parser("analyze", help=text, description=text)
+    add = parser.add_argument
+    add("file", metavar="FILE", help="EDF, WFDB, text or another format that ballisto reads")
+    add("--out", metavar="DIR", required=True, help="the folder for the results")
+    add("--reference", metavar="FILE", help="beats to score against: annotations, or times")
+    add(
+        "--reference-start",
+        metavar="UNIX",
+        type=float,
+        help="when the recording began, if the reference has unix times and FILE does not say",
+    )
+    add("--no-report", action="store_true", help="leave out report.html")
+    add("--threads", metavar="N", type=int, help="the most threads to use (all CPUs)")
+    add_settings(parser)
+    parser.set_defaults(run=_analyze)
+
+
+def _demo(arguments: argparse.Namespace) -> int:
+    from .. import simulate
+
+    out = _checked_folder(arguments.out, report=True)
+    truth = simulate.recording(duration=180.0, motion=[(40.0, 46.0)])
+    result = analyze(truth.recording, reference=truth.r_times)
+    result = replace(result, summary=result.summary | {"record": "Simulated recording"})
+    return _finish(result, out, report=True)
+
+
+def _analyze(arguments: argparse.Namespace) -> int:
+    settings, reference = settings_from(arguments), arguments.reference
+    out = _checked_folder(arguments.out, report=not arguments.no_report)
+    if arguments.reference_start is not None:
+        from ..io import read_beats
+
+        if reference is None:
+            raise ValueError("--reference-start needs --reference, which is not given")
+        reference = read_beats(reference, start=arguments.reference_start)
+    result = analyze(
+        arguments.file, reference=reference, settings=settings, threads=arguments.threads
+    )
+    return _finish(result, out, report=not arguments.no_report)
+
+
+def _checked_folder(name: str, *, report: bool) -> Path:
+    """Refuse a folder before the work is done, not after."""
+    out = Path(name)
+    _storage.check_folder(out, [])
+    if report:
+        _files.check_page(out / _files.REPORT)
+    return out
+
+
+def _finish(result: Analysis, out: Path, *, report: bool) -> int:
+    summary = result.summary
+    if summary["roles_guessed"]:
+        roles = {role: [c["name"] for c in each] for role, each in summary["channels"].items()}
+        say(f"Guessed from the channels' names: {roles_text(roles)}")
+    result.save(out)
+    source = "ECG" if summary["beat_source"] == "ecg" else "mechanical signal"
+    findings = [f"{summary['beats']} beats in {summary['duration_s']:.0f} s, from the {source}"]
+    for key, text in (
+        ("heart_rate_bpm", "heart rate {:.1f}/min"),
+        ("breathing_rate_per_min", "breathing {:.1f}/min"),
+        ("reference_f1_percent", "F1 against the reference {:.1f}%"),
+    ):
+        if summary[key] is not None:
+            findings.append(text.format(summary[key]))
+    say("; ".join(findings))
+    for note in summary["notes"]:
+        say(note)
+    if not summary["beats"]:
+        say("ballisto: warning: no beats; check the channels and the sampling rate", error=True)
+    say(f"Results: {out / _storage.SUMMARY}")
+    if report:
+        from ..report import write
+
+        say(f"Report: {write(result, out / _files.REPORT)}")
+    return 0

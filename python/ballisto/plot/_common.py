@@ -1,0 +1,84 @@
+"""Colours, labels and axes that all figures share."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, which stay apart for the colour-blind.
+BLUE, ORANGE, GREEN, RED, PINK, SKY = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#d55e00",
+    "#cc79a7",
+    "#56b4e9",
+)
+INK, GREY = "#222b35", "#8a94a0"
+COLOURS = (BLUE, ORANGE, GREEN, RED, PINK, SKY, INK, GREY)
+
+METHODS = {
+    "ci": ("Constant interval", PINK),
+    "rr": ("RR scaling", ORANGE),
+    "rtpr": ("RTPR scaling", GREEN),
+    "dba": ("DBA", BLUE),
+}
+VOLUMES = {"all": "All beats", "frc": "FRC", "frc_tv": "FRC+TV"}
+AFTER_BEAT = "Time from the beat (ms)"
+
+
+def axes(ax: "Axes | None") -> "Axes":
+    """`ax`, or the axes of a new pyplot figure."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(8, 4), layout="constrained")[1]
+
+
+def plain(name: object, longest: int = 28) -> str:
+    """`name` such that Matplotlib draws it as it is, on one short line."""
+    text = "".join(c if c.isprintable() else " " for c in str(name))
+    if len(text) > longest:
+        text = f"{text[: longest - 5]}…{text[-4:]}"
+    # A legend passes over labels that begin with an underscore.
+    return " " * text.startswith("_") + text.replace("$", r"\$")
+
+
+def with_unit(label: str, unit: str) -> str:
+    """An axis label."""
+    return f"{label} ({plain(unit)})" if unit else label
+
+
+def channel_names(names: Sequence[str] | None, count: int) -> list[str]:
+    """`names` made `plain`, or numbers."""
+    if names is None:
+        return [f"Channel {number}" for number in range(count)]
+    names = [names] if isinstance(names, str) else names
+    if len(names) != count:
+        raise ValueError(f"names must name each of the {count} channels, got {len(names)}")
+    return [plain(name) for name in names]
+
+
+def legend(ax: "Axes", **options: Any) -> None:
+    """A legend in a row above the axes, where it hides nothing."""
+    count = len(options.get("handles") or ax.get_legend_handles_labels()[0])
+    if count:
+        options |= {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
+        ax.legend(ncols=min(count, 6), frameon=False, columnspacing=1.4, **options)
+
+
+def clock(ax: "Axes", duration: float) -> None:
+    """Label an axis of seconds that spans `duration`; from ten minutes on, in larger units."""
+    from matplotlib.ticker import FuncFormatter, MultipleLocator
+
+    if duration <= 600:
+        ax.set_xlabel("Time (s)")
+        return
+    unit, name = (3600, "h") if duration > 9000 else (60, "min")
+    steps = (0.5, 1, 2, 5, 10, 20, 50, 100)
+    step = next((s for s in steps if duration / (unit * s) <= 10), duration / unit // 10)
+    ax.xaxis.set_major_locator(MultipleLocator(unit * step))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: f"{seconds / unit:g}"))
+    ax.set_xlabel(f"Time ({name})")
