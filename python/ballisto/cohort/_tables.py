@@ -28,11 +28,11 @@ _BATCH = 4096
 def row(analysis: "Analysis", warnings: list[str]) -> dict[str, Any]:
     """All that the driver needs of one analysis."""
     summary, waveform = analysis.summary, analysis.waveform
-    channels = summary["channels"]
+    channels = {role: [c["name"] for c in used] for role, used in summary["channels"].items()}
     return {
         **{name: summary[name] for name in (*FIGURES, "beat_source", "unit", "start")},
-        **{role: ";".join(channels.get(role, ())) for role in ("ecg", "bcg", "resp")},
-        "warnings": "; ".join(dict.fromkeys(warnings))[:1000],
+        **{role: ";".join(channels[role]) for role in ("ecg", "bcg", "resp")},
+        "warnings": "; ".join(dict.fromkeys([*warnings, *summary["notes"]]))[:1000],
         "skipped": ";".join(summary["skipped"]),
         "waveform": None if waveform is None else waveform.tolist(),
     }
