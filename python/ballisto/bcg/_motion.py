@@ -21,7 +21,8 @@ _CHUNK = 1 << 17  # Values at a time: they stay in the cache.
 _WINDOW = 61  # Seconds over which the resting level is taken,
 _QUANTILE = 0.3  # as this quantile.
 _VACANT = 0.2  # A resting level below this share of the usual one is no yardstick.
-_LIGHT_RATIO = 2.0
+_LIGHT_RATIO = 2.3
+_LINGER_RATIO = 1.25  # Once found, motion lasts as long as the level stays above this.
 _HEAVY_RATIO = 5.0
 _MARGIN = 2  # Seconds of light motion on each side: the body tenses, and the bed rings.
 
@@ -48,7 +49,7 @@ def _norm(terms: Floats) -> Floats:
 def measure(x: NDArray[Any], fs: float) -> tuple[Floats, NDArray[np.bool_]]:
     """For each second and channel, the RMS level in the band, and whether it clips or is square.
 
-    The level is NaN in a gap and where the channel is flat.
+    The level is NaN in a gap, and 0 where the channel is flat.
     """
     if fs < _LEAST_RATE:
         raise ValueError(f"fs must be at least {_LEAST_RATE:g} Hz to see motion, got {fs:g}")
@@ -67,7 +68,7 @@ def measure(x: NDArray[Any], fs: float) -> tuple[Floats, NDArray[np.bool_]]:
             stretch, starts[part] - starts[first], width
         )
     # Only the channel's own extremes can be the converter's limits.
-    known = np.isfinite(level)
+    known = level > 0
     floor = np.min(low, axis=0, where=known, initial=np.inf)
     ceiling = np.max(high, axis=0, where=known, initial=-np.inf)
     saturated |= (pinned > 0) & ((low <= floor) | (high >= ceiling))
@@ -91,7 +92,8 @@ def _measure_seconds(
         seconds = cut(bridge_gaps(x)[0])
         low, high = seconds.min(axis=2), seconds.max(axis=2)
     span = high - low
-    span[missing | (span == 0)] = np.nan
+    flat = (span == 0) & ~missing
+    span[missing | flat] = np.nan
     seconds -= low[..., np.newaxis]
     terms = (seconds.reshape(-1, width) @ _basis(width)).reshape(*low.shape, -1)
     terms /= span[..., np.newaxis]
@@ -107,7 +109,7 @@ def _measure_seconds(
     steps = np.abs(np.diff(rows, axis=1))
     dwelling[dwelling] = ((steps > 0) & (steps < tops / 8)).any(axis=1)
     pinned[pinned] = dwelling
-    return band * span, low, high, square, pinned
+    return np.where(flat, 0.0, band * span), low, high, square, pinned
 
 
 def resting_level(level: Floats) -> Floats:
@@ -119,7 +121,7 @@ def resting_level(level: Floats) -> Floats:
 
     resting = np.full(level.shape, np.nan)
     for source, target in zip(level.T, resting.T, strict=True):
-        known = np.isfinite(source)
+        known = source > 0
         if not known.any():
             continue
         # Two seconds hold a beat even at 30 beats/min.
@@ -138,21 +140,25 @@ def grade(level: Floats, saturated: NDArray[np.bool_], resting: Floats) -> NDArr
     """Motion for each second, from what `measure` gave and the level at rest."""
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = level / resting
-    live = np.isfinite(ratio)
+    live = ratio > 0
     ratio = np.where(live, np.minimum(ratio, 1e6), 0.0)
     count = np.maximum(live.sum(axis=1), 1)
     # The last digit of a sensor in an empty bed can be square too.
     wild = (ratio > _HEAVY_RATIO) | (saturated & (ratio > 0.5))
     # One loose sensor among many must not cost the beats that the others see.
     heavy = 2 * wild.sum(axis=1) >= count
-    moving = wild.any(axis=1) | ((ratio**2).sum(axis=1) > _LIGHT_RATIO**2 * count)
-    grades = _widen(moving, _MARGIN).astype(np.int8)
+    overall = _norm(ratio) / np.sqrt(count)
+    found = wild.any(axis=1) | (overall > _LIGHT_RATIO)
+    raised = found | (overall > _LINGER_RATIO)
+    episode = np.cumsum(~raised)
+    grades = widen(raised & np.isin(episode, episode[found]), _MARGIN).astype(np.int8)
     grades[heavy] = HEAVY
     grades[1:-1][heavy[:-2] & heavy[2:]] = HEAVY
     return grades
 
 
-def _widen(mask: NDArray[np.bool_], seconds: int) -> NDArray[np.bool_]:
+def widen(mask: NDArray[np.bool_], seconds: int) -> NDArray[np.bool_]:
+    """`mask` with `seconds` more on each side of every stretch."""
     wide = mask.copy()
     for shift in range(1, seconds + 1):
         wide[shift:] |= mask[:-shift]

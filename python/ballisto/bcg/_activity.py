@@ -1,0 +1,118 @@
+"""Motion and bed occupancy."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _checks
+from .._checks import Floats
+from .._filters import runs
+from .._result import Result
+from ..beats import Beats, as_beats
+from . import _template
+from ._motion import HEAVY, STILL, grade, measure, resting_level, widen
+
+_INTERVALS, _WITHIN = 3, 10.0  # So many trusted intervals in so many seconds show a heartbeat.
+_LONGEST = 2.5  # Seconds. No interval is longer.
+# A stretch without a beat is an empty bed if, for these seconds, its level stays below this share
+# of the heartbeat's. The quieter it is, the sooner that is clear.
+_QUIET = (5, 0.35)
+_PULSELESS = ((15, 0.8), (60, np.inf))
+
+Mask = NDArray[np.bool_]
+
+
+class Activity(Result):
+    """What the person does in each second begun.
+
+    Attributes
+    ----------
+    motion
+        0 (still), 1 (light) or 2 (heavy).
+    occupied
+        Whether someone is on the sensor.
+    entries, exits
+        The seconds at which `occupied` turns true, and false. The recording's ends are neither.
+    """
+
+    motion: NDArray[np.int8]
+    occupied: Mask
+    entries: Floats
+    exits: Floats
+
+
+def activity(x: ArrayLike, fs: float, *, beats: Beats | ArrayLike | None = None) -> Activity:
+    """Grade motion and find when the bed is in use, whatever the sensor's gain and offset.
+
+    Parameters
+    ----------
+    x
+        ``(samples,)`` or ``(samples, channels)``, from a bed or a chest.
+    fs
+        Sampling rate in Hz.
+    beats
+        What `detect` gave for `x`, to save detecting again.
+
+    Notes
+    -----
+    Enosium's paper puts fixed limits on the standard deviation. Here motion is a level well above
+    the resting one round it, or clipping, or a square wave; and a stay in bed must hold a
+    heartbeat, so noise alone is an empty bed however loud it is. A gap (NaN) is occupied unless the
+    bed is empty next to it.
+    """
+    x, fs = _checks.signal("x", x), _template.checked_rate(fs)
+    level, saturated = measure(x, fs)
+    motion = grade(level, saturated, resting_level(level))
+    beats = _template.detect(x, fs, motion != HEAVY) if beats is None else as_beats(beats)
+    heart = _heartbeat(beats, len(motion))
+    occupied = np.zeros(len(motion), dtype=bool)
+    if heart.any():
+        # The level under a heartbeat is a yardstick that no long motion or absence can shift.
+        resting = resting_level(np.where(heart[:, np.newaxis], level, np.nan))
+        before, after = (resting[index] for index in _nearest(np.isfinite(resting).any(axis=1)))
+        beatless = ~heart
+        beatless[beats.times[(beats.times >= 0) & (beats.times < len(heart))].astype(np.intp)] = (
+            False
+        )
+        motion[beatless & (grade(level, saturated, np.fmax(before, after)) == HEAVY)] = HEAVY
+        empty = _empty(level / np.fmin(before, after), heart, beatless & (motion == STILL))
+        before, after = _nearest(np.isfinite(level).any(axis=1))
+        for start, stop in runs(~(empty[before] | empty[after])):
+            occupied[start:stop] = heart[start:stop].any()
+    changes = np.diff(occupied.astype(np.int8))
+    entries, exits = (np.flatnonzero(changes == sign) + 1.0 for sign in (1, -1))
+    return Activity(motion, occupied, entries, exits)
+
+
+def _heartbeat(beats: Beats, seconds: int) -> Mask:
+    """The seconds whose middle lies in a trusted interval that has others near it."""
+    trusted = beats.intervals < _LONGEST
+    ends, lengths = beats.times[trusted], beats.intervals[trusted]
+    company = np.searchsorted(ends, ends + _WITHIN / 2) - np.searchsorted(ends, ends - _WITHIN / 2)
+    ends, lengths = ends[company >= _INTERVALS], lengths[company >= _INTERVALS]
+    middles = np.arange(seconds) + 0.5
+    return np.append(ends - lengths, np.inf)[np.searchsorted(ends, middles)] <= middles
+
+
+def _nearest(mask: Mask) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """For each second, the last and the next one in `mask`; where one is lacking, the other."""
+    where, seconds = np.flatnonzero(mask), np.arange(len(mask))
+    if len(where) == 0:
+        return seconds, seconds
+    last, following = np.searchsorted(where, seconds, "right") - 1, np.searchsorted(where, seconds)
+    return where.take(last, mode="clip"), where.take(following, mode="clip")
+
+
+def _empty(ratios: Floats, heart: Mask, idle: Mask) -> Mask:
+    """The seconds that show an empty bed, from each channel's level over the heartbeat's."""
+    known = np.isfinite(ratios)
+    with np.errstate(invalid="ignore"):
+        ratio = np.where(known, ratios, 0.0).sum(axis=1) / known.sum(axis=1)
+    empty = np.zeros(len(heart), dtype=bool)
+    for start, stop in runs((ratio < _QUIET[1]) & ~heart):
+        empty[start:stop] = stop - start >= _QUIET[0]
+    for start, stop in runs(idle & np.isfinite(ratio) & ~widen(heart, 1)):
+        if stop - start >= _PULSELESS[0][0]:
+            usual = np.median(ratio[start:stop])
+            if any(stop - start >= seconds and usual < share for seconds, share in _PULSELESS):
+                empty[start:stop] = True
+    return empty
