@@ -6,7 +6,8 @@ Whatever was dropped, filled or overruled on the way is a `ReadWarning`.
 
 from ._beats import read_beats
 from ._files import find_recordings, source_files
-from ._reading import Contents, ReadWarning, inspect, read
+from ._reading import Contents, inspect, read
+from ._source import ReadWarning
 
 __all__ = [
     "Contents",

@@ -8,7 +8,8 @@ import numpy as np
 from .. import _checks
 from .._checks import Floats
 from ._files import PathLike, local_path
-from ._reading import faults_of, warn
+from ._reading import faults_of
+from ._source import warn
 
 _BEAT_SYMBOLS = tuple("NLRBAaJSVrFejnE/fQ?")
 

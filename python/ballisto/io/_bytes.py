@@ -26,7 +26,7 @@ _WIDE = {
 def chunks(path: Path, notes: list[str]) -> Iterator[bytes | memoryview]:
     """The text in UTF-8 or a code page. The first chunk is short.
 
-    A last line with no line end comes as a chunk of its own, which is the only one not to end a line.
+    Every chunk ends a line, but for a last line with no line end, which comes on its own.
     """
     rest, total = b"", 0
     for block in _narrow(_blocks(path, notes)):

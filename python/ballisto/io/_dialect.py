@@ -4,14 +4,14 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 from . import _stamps
 from ._source import check_channel_count
 
 COMMENT_MARKS = ("#", "%", "//")
 MISSING = frozenset(
-    ["NA", "N/A", "n/a", "na", "#N/A", "#NV", "#VALUE!", "#DIV/0!", "#NUM!", "<NA>", "NULL", "null"]
-    + ["None", "-", "--", "---", "?", ".", "-1.#IND", "1.#QNAN", "-nan(ind)"]
+    re.split(" ", "NA N/A n/a na #N/A #NV #VALUE! #DIV/0! #NUM! <NA> NULL null None - -- --- ? .")
 )
 _PLAIN = r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?|[-+]?(?i:nan|inf|infinity)"
 _GROUPED = r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?"
@@ -149,7 +149,7 @@ def _describe(lines: list[str], body: list[int], sample: list[str], delimiter: s
 
 def _refuse_interleaving(rows: list[list[str]], column: int) -> None:
     tags = [row[column] for row in rows if len(row) > column and row[column]]
-    changes = sum(a != b for a, b in zip(tags, tags[1:], strict=False))
+    changes = sum(a != b for a, b in pairwise(tags))
     if len(tags) == 64 and 1 < len(set(tags)) <= 12 and changes > 40:
         period = len(set(tags))
         if tags[period:] == tags[:-period]:

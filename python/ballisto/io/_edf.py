@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -217,7 +218,7 @@ def _load(
         values = parse(b"".join([head, *fields, rows.data])).signals[0].data
         own = places[at : at + len(rows)] - first
         edges = [0, *(np.flatnonzero(np.diff(own) != count) + 1).tolist(), len(rows)]
-        for run, stop in zip(edges, edges[1:], strict=False):
+        for run, stop in pairwise(edges):
             place = int(own[run])
             part = values[run * count : stop * count][max(0, -place) : len(samples) - place]
             samples[max(0, place) :][: len(part)] = part

@@ -5,6 +5,8 @@ import os
 import re
 from pathlib import Path
 
+from ._source import warn
+
 PathLike = str | os.PathLike[str]
 
 _MARKS = {
@@ -23,7 +25,7 @@ _FOREIGN = {
         "a spreadsheet or office document; save it as CSV"
     ),
     rb"PK\x03\x04|7z\xbc\xaf|Rar!": "an archive; unpack it first",
-    rb"\x80[\x02-\x05]": "a Python pickle, which could run code and is never loaded; save it as NPZ",
+    rb"\x80[\x02-\x05]": "a pickle, which could run code and is never loaded; save it as NPZ",
     rb"version https://git-lfs": "a Git LFS pointer; fetch the file with git lfs pull",
 }
 _SUFFIXES = {
@@ -99,6 +101,8 @@ def _wfdb_header_of(path: Path, head: bytes) -> Path | None:
 
 def _named_in(header: Path) -> list[Path]:
     """The signal files or segment headers that a WFDB header lists, all in its own folder."""
+    if not (os.path.isfile(header) and os.access(header, os.R_OK)):
+        return []
     with header.open(encoding="ascii", errors="ignore") as file:
         rows = [line.split() for line in file.read(1 << 24).splitlines()]
     words = [row[0] for row in rows if row and not row[0].startswith("#")]
@@ -131,20 +135,22 @@ def find_recordings(folder: PathLike) -> list[Path]:
         seen.add(os.path.realpath(path))
         return len(seen) > before
 
-    def refuse(error: OSError) -> None:
-        raise error
+    def pass_over(error: OSError) -> None:
+        if error.filename == str(root):
+            raise error
+        warn(Path(error.filename), [f"the folder is left out ({error.strerror})"], stacklevel=4)
 
     root = local_path(folder)
     is_new(root)
     found = []
-    for parent, folders, names in os.walk(root, onerror=refuse, followlinks=True):
+    for parent, folders, names in os.walk(root, onerror=pass_over, followlinks=True):
         visible = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
         folders[:] = [name for name in visible if is_new(Path(parent, name))]
         paths = [Path(parent, name) for name in names if not _NOT_RECORDINGS.fullmatch(name)]
-        headers = [path for path in paths if path.suffix == ".hea" and os.access(path, os.R_OK)]
+        headers = [path for path in paths if path.suffix == ".hea"]
         parts = {part for header in headers for part in _named_in(header) if part != header}
         found += [path for path in paths if path not in parts and _has_known_suffix(path)]
-    found.sort(key=lambda path: (path.is_symlink(), path))
+    found.sort(key=lambda path: (os.path.islink(path), path))
     return sorted(filter(is_new, found))
 
 

@@ -141,7 +141,7 @@ def _moment(texts: list[str]) -> datetime | None:
         return _stamps.to_datetime((value - 25569) * 86400, "local")
     if date and clock:
         return _stamps.parse_one(f"{date[0]} {clock[0]}")
-    return _stamps.to_datetime(value, "utc") if 7.9e8 < value < 4.1e9 else None
+    return _stamps.to_datetime(value, "utc") if _stamps.is_unix(value) else None
 
 
 def _cells(text: str, dialect: Dialect, kind: str) -> list[str]:

@@ -1,7 +1,6 @@
 """`read` and `inspect`: the steps that are the same for every format."""
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -17,7 +16,7 @@ from .._result import Result
 from ..recording import Annotation, Channel, Recording, channel_index
 from . import _source
 from ._files import PathLike, identify
-from ._source import Source, counted
+from ._source import Source, counted, warn
 
 Choice = str | int | Iterable[str | int] | None
 
@@ -34,10 +33,6 @@ _READERS = {
     "Parquet": "_parquet",
     "text": "_text",
 }
-
-
-class ReadWarning(UserWarning):
-    """Something in a file was dropped, filled or overruled."""
 
 
 class Contents(Result):
@@ -86,7 +81,7 @@ class Contents(Result):
 def inspect(path: PathLike, *, fs: float | None = None) -> Contents:
     """The channels, rates, duration and gaps of a recording, with `path` and `fs` as in `read`.
 
-    Binary formats load no samples. Text must be parsed whole, and the result holds on to it.
+    No signal is loaded where the format allows. Text is parsed whole, and the result keeps it.
     """
     return _open(path, fs)
 
@@ -135,11 +130,6 @@ def faults_of(path: Path, kind: str) -> Iterator[None]:
         if type(error) not in (ValueError, MemoryError):
             text = f"cannot be read as {kind} ({type(error).__name__}: {text[:200]})"
         raise ValueError(f"{path.name}: {text}") from error
-
-
-def warn(path: Path, notes: Iterable[str], stacklevel: int) -> None:
-    for note in dict.fromkeys(filter(None, notes)):
-        warnings.warn(f"{path.name}: {note}", ReadWarning, stacklevel=stacklevel + 1)
 
 
 def _open(name: PathLike, fs: float | None) -> Contents:

@@ -162,7 +162,7 @@ def _has_open_quote(chunk: bytes | memoryview, rows: int) -> bool:
     if not (raw == ord('"')).any():
         return False
     ends = (raw == ord("\n")) | (raw == ord("\r"))
-    return np.count_nonzero(ends[1:] & ~ends[:-1]) > rows
+    return int(np.count_nonzero(ends[1:] & ~ends[:-1])) > rows
 
 
 def _single_spaced(chunk: bytes | memoryview) -> bytes:

@@ -1,9 +1,11 @@
 """What every format's reader hands back, and the limits that they all keep."""
 
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,9 +17,14 @@ MOST_CHANNELS = 4096
 MOST_SAMPLES = 1 << 34  # Of one channel: half a year at 1 kHz.
 LONGEST_GAP = 14 * 86400.0
 FASTEST_RATE = 1e7
+BEST_COMPRESSION = 1032  # The most that deflate can shrink anything.
 
 Request = tuple[int, int, int]  # A track's number, its first sample, and one past its last.
 Loader = Callable[[int, int], Floats]
+
+
+class ReadWarning(UserWarning):
+    """Something in a file was dropped, filled or overruled."""
 
 
 @dataclass
@@ -69,6 +76,11 @@ def check_gaps(gaps: Floats) -> None:
 def differ(rate: float, other: float, slack: float = 0.0) -> bool:
     """Whether two rates contradict each other: 0.1% is half a minute in a night."""
     return abs(rate / other - 1) > 1e-3 + slack
+
+
+def warn(path: Path, notes: Iterable[str], stacklevel: int) -> None:
+    for note in dict.fromkeys(filter(None, notes)):
+        warnings.warn(f"{path.name}: {note}", ReadWarning, stacklevel=stacklevel + 1)
 
 
 def counted(count: int, noun: str) -> str:

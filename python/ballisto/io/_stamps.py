@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import Floats
 
+_UNIX = (7.9e8, 4.1e9)  # Seconds that are taken for unix time: the years 1995 to 2100.
 DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d\d(?:\d\d)?"
 _CLOCK = (
     r"(?P<first>\d+):(?P<second>\d\d?)(?::(?P<third>\d\d?))?(?:(?P<mark>[.,:])(?P<fraction>\d+))?"
@@ -16,6 +17,10 @@ _CLOCK = (
 _STAMP = rf"^[\s'\[]*(?:(?P<date>{DATE})(?:T|_|,? +))?{_CLOCK}(?: (?P<after>{DATE}))?[\s'\]]*$"
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _EPOCH = datetime(1970, 1, 1)
+
+
+def is_unix(seconds: float) -> bool:
+    return _UNIX[0] < seconds < _UNIX[1]
 
 
 def is_stamp(text: str) -> bool:
@@ -36,6 +41,11 @@ def to_datetime(seconds: float, calendar: str) -> datetime | None:
 def to_seconds(moment: datetime) -> float:
     """Seconds since 1970, in the moment's own local time if it has no zone."""
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
+def part(seconds: Floats, first: int, last: int) -> Floats:
+    """Loads rows of a parsed column."""
+    return seconds[first:last].copy()
 
 
 def parse_one(text: str) -> datetime | None:
@@ -116,7 +126,7 @@ def _days(dates: list[str]) -> tuple[Floats, bool]:
         known = days[~np.isnan(days)]
         return -len(known), float(np.ptp(known)) if len(known) else 0.0
 
-    same = np.array_equal(*both, equal_nan=True)
+    same = np.array_equal(both[0], both[1], equal_nan=True)
     return min(both, key=badness), same or badness(both[0]) != badness(both[1])
 
 

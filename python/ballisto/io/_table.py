@@ -13,7 +13,6 @@ from . import _clock, _labels, _stamps
 from ._source import Loader, Source, Track, check_channel_count, differ, one_by_one
 
 _UNITS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
-_UNIX = (7.9e8, 4.1e9)  # The years 1995 to 2100.
 _DAY_COUNTS = {(3.4e4, 7.3e4): 25569, (7.28e5, 7.67e5): 719529}  # Excel, MATLAB: 1 January 1970.
 
 
@@ -122,7 +121,7 @@ def _as_axis(table: Table, number: int, rate: float | None) -> _Axis | None:
         return None
     if not named:  # Looking at the head spares loading a signal.
         head = column.load(0, min(table.count, 4096))
-        if head[0] < _UNIX[0] and (np.diff(head[:3]) == 1).all():
+        if not _stamps.is_unix(head[0]) and (np.diff(head[:3]) == 1).all():
             return None
         if not _rises(head):
             return None
@@ -172,7 +171,7 @@ def _find_unit(axis: _Axis, stated: float | None) -> None:
     for unit in [stated] if stated else _UNITS.values():
         # Ticks since a device's start can be as large, but would give an absurdly slow rate.
         slowest = math.inf if stated else 60 if unit == 1 else 0.5
-        if _UNIX[0] < level * unit < _UNIX[1] and step * unit <= slowest:
+        if _stamps.is_unix(level * unit) and step * unit <= slowest:
             axis.unit, axis.calendar = unit, "utc"
     if axis.unit:
         return
@@ -300,7 +299,7 @@ def event_times(table: Table, start: datetime | float | None, notes: list[str]) 
     stated = 1.0 if column.calendar else _labels.time_unit(column.name, column.unit)
     level = float(np.median(values))
     units = [stated] if stated else _UNITS.values()
-    unix = next((unit for unit in units if _UNIX[0] < level * unit < _UNIX[1]), None)
+    unix = next((unit for unit in units if _stamps.is_unix(level * unit)), None)
     if column.calendar in ("utc", "local") or unix:
         if start is None:
             raise ValueError("the times are absolute; give the recording's start with start=")

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._checks import Floats, fits_in_memory
+from .._checks import fits_in_memory
 from . import _bytes, _dialect, _preamble, _stamps
 from ._arrow import load_numbers
 from ._dialect import Dialect, split, trimmed
@@ -101,7 +101,7 @@ def _header(lines: list[str], dialect: Dialect) -> Preamble:
     if width > 1 and (indexed or (top[0] == numbered and any(v % 1 for v in values[1]))):
         dialect.first += 1  # A data frame's default titles.
         header.names = ["index" * indexed] + [""] * (width - 1)
-    elif len(values[0]) == len(values[1]) == 1 and 7.9e8 < max(values[0]) < 4.1e9:
+    elif len(values[0]) == len(values[1]) == 1 and _stamps.is_unix(max(values[0])):
         if all(max(map(abs, row), default=0) < 1e7 for row in values[1:]) and max(values[1]) > 0:
             dialect.first += 2  # A row of start times and a row of rates.
             header.start, header.fs = _stamps.to_datetime(max(values[0]), "utc"), max(values[1])
@@ -210,7 +210,7 @@ def _columns(data: Any, rows: Rows, header: Preamble, notes: list[str]) -> Itera
                     _strings(data[str(kinds.index("date"))]), texts, " "
                 )
             seconds, calendar = _stamps.parse(texts, notes)
-            yield Column(name, unit, partial(_copy, seconds), calendar)
+            yield Column(name, unit, partial(_stamps.part, seconds), calendar)
             continue
         if bad := rows.unreadable.get(at):
             where = f"column {at + 1}" + (f" ({name!r})" if name else "")
@@ -222,7 +222,7 @@ def _columns(data: Any, rows: Rows, header: Preamble, notes: list[str]) -> Itera
             if len(bad) == present:
                 continue
             notes.append(
-                f"{where}: text in {counted(len(bad), 'cell')} read as NaN, first in row {bad[0] + 1}"
+                f"{where}: text in {counted(len(bad), 'cell')} read as NaN, from row {bad[0] + 1}"
             )
         if at == 0 and not name and any(header.names):
             name = (
@@ -236,10 +236,6 @@ def _strings(column: Any) -> Any:
         return column.cast(pa.string())
     except pa.ArrowInvalid:
         return pc.replace_substring_regex(column, r"[^\x20-\x7e]", " ").cast(pa.string())
-
-
-def _copy(values: Floats, first: int, last: int) -> Floats:
-    return values[first:last].copy()
 
 
 def _blocks(table: Table, rows: Rows, header: Preamble, known: set[str], skipped: Any) -> None:
@@ -256,7 +252,7 @@ def _blocks(table: Table, rows: Rows, header: Preamble, known: set[str], skipped
                 f"the rate changes from {header.fs:g} to {own.fs:g} Hz after row {row}; "
                 "split the file there"
             )
-        related = set(own.names) & set(header.names) - {""} or len(new) < len(lines) and own.names
+        related = set(own.names) & set(header.names) - {""} or (len(new) < len(lines) and own.names)
         if related and (
             own.names != header.names or (any(own.units) and own.units != header.units)
         ):

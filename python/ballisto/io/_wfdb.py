@@ -161,7 +161,7 @@ def _frames_held(path: Path, header: Any, stated: int | None, notes: list[str]) 
             f"{path.name} claims {stated} frames, but its signal files hold {min(held)}; "
             "reading those"
         )
-    return min(held + [stated] if stated else held)
+    return min([*held, stated] if stated else held)
 
 
 def _load(
