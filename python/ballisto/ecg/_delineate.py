@@ -45,12 +45,24 @@ class _Wave(NamedTuple):
     smoothing: float  # The Gaussian's standard deviation.
     reach: float  # Half the length of the template.
     play: float  # How far a beat's wave may lie from the template's.
+    spread: float  # How far the template's peak may lie from where it is expected.
+    flank: float  # The distance over which a peak's size is measured.
     smallest: float  # As a share of the QRS complex.
+
+
+class _Search(NamedTuple):
+    """Where to look for a wave in the beats of one kind."""
+
+    earliest: float  # Seconds from R.
+    expected: float
+    latest: float
+    starts: Indices  # The stretch of each row that is free of other waves.
+    ends: Indices
     agreement: float  # The least median correlation of a beat's wave with that of the others.
 
 
-_P = _Wave(smoothing=0.010, reach=0.07, play=0.04, smallest=0.015, agreement=0.6)
-_T = _Wave(smoothing=0.016, reach=0.10, play=0.06, smallest=0.015, agreement=0.3)
+_P = _Wave(smoothing=0.010, reach=0.07, play=0.04, spread=0.08, flank=0.06, smallest=0.015)
+_T = _Wave(smoothing=0.016, reach=0.10, play=0.06, spread=0.09, flank=0.08, smallest=0.005)
 
 
 def delineate(x: ArrayLike, fs: float, beats: Beats | ArrayLike) -> Waves:
@@ -156,12 +168,15 @@ def _kinds(rows: Floats) -> Iterator[Indices]:
 def _qrs(template: Floats) -> tuple[int, int]:
     """The first and last index of the QRS complex: where the steep part round R ends."""
     slope = np.abs(np.gradient(template))
-    steep = slope > 0.12 * slope[_R - _steps(0.06) : _R + _steps(0.06)].max()
-    # The slope also vanishes at each tip of the complex, but only briefly.
+    away = np.abs(template - np.median(template[_R - _steps(0.2) : _R + _steps(0.2)]))
+    core = slice(_R - _steps(0.06), _R + _steps(0.06))
+    # The slope also vanishes at each tip of the complex, but briefly, or far from the rest level.
+    steep = (slope > 0.1 * slope[core].max()) | (away > 0.5 * away[core].max())
     calm = ~(steep[:-2] | steep[1:-1] | steep[2:])
-    earlier = np.append(calm[_R - 4 : _R - _steps(0.11) : -1], True)
+    earlier = np.append(calm[_R - 4 : _R - _steps(0.13) : -1], True)
     later = np.append(calm[_R + 2 : _R + _steps(0.13)], True)
-    return _R - 3 - int(earlier.argmax()), _R + 3 + int(later.argmax())
+    # A Q wave starts gently, so the onset gets a margin.
+    return _R - 6 - int(earlier.argmax()), _R + 3 + int(later.argmax())
 
 
 def _waves(rows: Floats, missing: NDArray[np.bool_], before: Floats, after: Floats) -> Floats:
@@ -175,42 +190,48 @@ def _waves(rows: Floats, missing: NDArray[np.bool_], before: Floats, after: Floa
 
     # QRS complexes are cut off before smoothing, or they would spill into the small waves.
     ends = np.maximum(((after + _LAGS[onset]) * _RATE).astype(np.intp) + _R, offset)
-    latest = min(0.5 * np.sqrt(period), 0.68 * period, 0.62)
-    lags[1] = _find(_T, rows, missing, np.full(len(rows), offset), ends, (0.13, latest), height)
+    # Repolarisation takes longer at slow rates, by Bazett's rule, and after a wide complex.
+    expected = 0.3 * np.sqrt(period) + 0.5 * max(_LAGS[offset] - 0.06, 0)
+    latest = min(expected + 0.2 * np.sqrt(period), 0.75 * period, 0.62)
+    search = _Search(0.13, expected, latest, np.full(len(rows), offset), ends, agreement=0.3)
+    lags[1] = _find(_T, search, rows, missing, height)
 
     found = lags[1, np.isfinite(lags[1])]
-    t_end = (found.mean() if len(found) else 0.6 * latest) + 0.07 * np.sqrt(period)
-    starts = np.minimum(((t_end - before) * _RATE).astype(np.intp) + _R, onset)
-    earliest = max(-0.36, t_end - period)
-    span = earliest, _LAGS[onset] - 0.02
-    lags[0] = _find(_P, rows, missing, starts, np.full(len(rows), onset), span, height)
+    t_end = (found.mean() if len(found) else expected) + 0.07 * np.sqrt(period)
+    # An irregular rhythm is most often atrial fibrillation, so its P waves need better proof.
+    irregular = np.median(np.abs(after / before - 1)) > 0.12
+    search = _Search(
+        earliest=max(_LAGS[onset] - 0.28, t_end - period, -0.38),
+        expected=_LAGS[onset] - 0.11,
+        latest=_LAGS[onset] - 0.025,
+        starts=np.minimum(((t_end - before) * _RATE).astype(np.intp) + _R, onset),
+        ends=np.full(len(rows), onset),
+        agreement=0.85 if irregular else 0.55,
+    )
+    lags[0] = _find(_P, search, rows, missing, height)
     return lags
 
 
 def _find(
-    wave: _Wave,
-    rows: Floats,
-    missing: NDArray[np.bool_],
-    starts: Indices,
-    ends: Indices,
-    span: tuple[float, float],
-    height: float,
+    wave: _Wave, search: _Search, rows: Floats, missing: NDArray[np.bool_], height: float
 ) -> Floats:
-    """The lag of `wave` in each row: within `span`, and between the row's start and end."""
+    """The lag of `wave` in each row, for a QRS complex of that `height`."""
     from scipy.ndimage import gaussian_filter1d
 
     absent = np.full(len(rows), np.nan)
     reach, play = _steps(wave.reach), _steps(wave.play)
-    first, last = _R + _steps(span[0]), _R + _steps(span[1])
+    first, last = _R + _steps(search.earliest), _R + _steps(search.latest)
     if last - first < 3:
         return absent
     index = np.arange(first - reach - play, last + reach + play + 1)
-    held = np.clip(index, np.maximum(starts, 0)[:, None], np.minimum(ends, len(_LAGS) - 1)[:, None])
+    held = np.clip(index, search.starts[:, None], search.ends[:, None]).clip(0, len(_LAGS) - 1)
+    lags = (index - _R) / _RATE
     each = np.arange(len(rows))
     unseen = missing[each[:, None], held]
     rows = gaussian_filter1d(rows[each[:, None], held], wave.smoothing * _RATE, truncate=3)
     template = _median(np.where(unseen & ~unseen.all(axis=0), np.nan, rows))
-    peak = _peak(template, reach + play, len(index) - reach - play, reach, wave.smallest * height)
+    prior = np.exp(-0.5 * ((lags - search.expected) / wave.spread) ** 2)
+    peak = _peak(template, prior, reach + play, _steps(wave.flank), wave.smallest * height)
     if peak is None:
         return absent
     centre = round(peak)
@@ -232,30 +253,29 @@ def _find(
     )
 
     # Noise and fibrillation leave bumps in any average, but not ones that the beats share.
-    own = _level(windows[~unseen[:, centre], play])
+    own = _unit(np.diff(_level(windows[~unseen[:, centre], play])))
     if len(own) > 1:
-        own = _unit(own)
         agreement = np.sum(own * _unit(own.sum(axis=0) - own), axis=1)
-        if np.sort(agreement)[len(own) // 2] < wave.agreement:
+        if np.sort(agreement)[len(own) // 2] < search.agreement:
             return absent
-    return np.where(present, (index[0] - _R + peak + best - play + shift) / _RATE, np.nan)
+    return np.where(present, lags[0] + (peak + best - play + shift) / _RATE, np.nan)
 
 
-def _peak(template: Floats, start: int, stop: int, reach: int, smallest: float) -> float | None:
-    """The place of the most marked peak or trough in ``start..stop``, if it is large enough."""
+def _peak(template: Floats, prior: Floats, margin: int, flank: int, smallest: float) -> float | None:
+    """The place of the most marked peak or trough, weighted by `prior`, if it is large enough."""
     slope = np.diff(template)
-    turns = start + np.flatnonzero(
-        (slope[start - 1 : stop - 1] * slope[start:stop] <= 0) & (slope[start - 1 : stop - 1] != 0)
-    )
+    into, out = slope[margin - 1 : -margin], slope[margin : 1 - margin]
+    turns = margin + np.flatnonzero((into * out <= 0) & (into != 0))
     if len(turns) == 0:
         return None
     signs = np.sign(slope[turns - 1])
-    sides = signs[:, None] * template[turns[:, None] + np.arange(-reach, reach + 1)]
-    tips = sides[:, reach]
-    falls = tips - sides[:, :reach].min(axis=1), tips - sides[:, reach:].min(axis=1)
+    sides = signs[:, None] * template[turns[:, None] + np.arange(-flank, flank + 1)]
+    tips = sides[:, flank]
+    falls = tips - sides[:, :flank].min(axis=1), tips - sides[:, flank:].min(axis=1)
     sizes = np.sqrt(np.maximum(falls[0] * falls[1], 0))
     # The dip between two waves is as marked as they are, but lies at the resting level.
-    best = int(np.argmax(sizes + 0.5 * np.clip(tips, -sizes, 2 * sizes)))
+    heights = np.clip(tips - signs * np.median(template), -sizes, 2 * sizes)
+    best = int(np.argmax(prior[turns] * (sizes + 0.4 * heights)))
     if not sizes[best] > smallest:
         return None
     rising, falling = slope[turns[best] - 1], slope[turns[best]]
