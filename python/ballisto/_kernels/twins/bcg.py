@@ -1,0 +1,184 @@
+"""Twins of ``cpp/src/bcg.hpp``, which documents each kernel."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._checks import Floats
+from . import jit
+
+Singles = NDArray[np.float32]
+
+_SHORTEST, _LONGEST = 0.25, 2.6
+_LINKS = 100
+_FAINT = 1e-5
+
+
+@jit
+def bcg_resample(x: Floats, phases: Floats, first: float, step: float, count: int) -> Floats:
+    y = np.empty(count)
+    for i in range(count):
+        start, phase = divmod(int((first + i * step) * len(phases) + 0.5), len(phases))
+        window, taps = x[start : start + phases.shape[1]], phases[phase]
+        a = b = c = d = 0.0
+        for k in range(0, len(taps), 4):
+            a += window[k] * taps[k]
+            b += window[k + 1] * taps[k + 1]
+            c += window[k + 2] * taps[k + 2]
+            d += window[k + 3] * taps[k + 3]
+        y[i] = (a + c) + (b + d)
+    return y
+
+
+@jit
+def bcg_correlate(rows: Singles, taps: Singles) -> Singles:
+    y = np.zeros(rows.shape[1] - taps.shape[1] + 1, np.float32)
+    for row in range(len(taps)):
+        for k in range(taps.shape[1]):
+            tap, shifted = taps[row, k], rows[row, k:]
+            for i in range(len(y)):
+                y[i] += tap * shifted[i]
+    return y
+
+
+@jit
+def bcg_fold(rows: Singles, starts: NDArray[np.int64], length: int) -> tuple[Floats, Floats]:
+    sums, energies = np.zeros((len(rows), length)), np.zeros((len(rows), len(starts)))
+    for row in range(len(rows)):
+        for i, start in enumerate(starts):
+            size = min(length, starts[i + 1] - start) if i + 1 < len(starts) else length
+            energy = 0.0
+            for k, single in enumerate(rows[row, start : start + size]):
+                value = np.float64(single)
+                sums[row, k] += value
+                energy += value * value
+            energies[row, i] = energy
+    return sums, energies
+
+
+@jit
+def bcg_peaks(score: Singles, least: float) -> tuple[NDArray[np.int64], Floats, Floats]:
+    size = len(score) // 2
+    peaks, positions, heights = np.zeros(size, np.int64), np.zeros(size), np.zeros(size)
+    count = 0
+    for i in range(1, len(score) - 1):
+        left, top, right = np.float64(score[i - 1]), np.float64(score[i]), np.float64(score[i + 1])
+        if top > least and top > left and top >= right:
+            shift = 0.5 * (left - right) / ((left - top) + (right - top))
+            peaks[count], positions[count] = i, i + shift
+            heights[count] = top - 0.25 * (left - right) * shift
+            count += 1
+    return peaks[:count], positions[:count], heights[:count]
+
+
+@jit
+def _density(interval: float, centre: float, width: float) -> float:
+    """Student's t with 3 degrees of freedom, on about the logarithm of the interval."""
+    product = 3.0 * width * width * interval * centre
+    share = product / (product + (interval - centre) * (interval - centre))
+    return 0.3676 * share * share / (width * interval)
+
+
+@jit
+def bcg_chain(
+    times: Floats,
+    odds: Floats,
+    veto: Floats,
+    period: float,
+    spread: float,
+    steadiness: float,
+    jitter: float,
+    stray: float,
+    switch: float,
+    duration: float,
+    rate: float,
+) -> tuple[Floats, Floats, NDArray[np.int64], float]:
+    count = len(times)
+    weight, opened, silent = np.zeros(count), np.zeros(count), np.zeros(count)
+    offsets = np.zeros(count + 1, np.int64)
+    source = np.zeros(count * _LINKS, np.int64)
+    span, share, scale = np.zeros(len(source)), np.zeros(len(source)), np.zeros(len(source))
+    inflow, densities = np.zeros(count), np.zeros(count)
+    quiet = 1.5 * period
+    off, evidence = 1.0, 0.0
+    first = last = closed = 0
+
+    for i in range(count):
+        while times[i] - times[first] > _LONGEST:
+            first += 1
+        while times[i] - times[last] >= _SHORTEST:
+            last += 1
+        while times[i] - times[closed] > quiet:
+            off += weight[closed] * switch
+            silent[closed] = weight[closed] * switch / off
+            closed += 1
+        start = off * (1.0 if times[i] < quiet else switch) / period
+        total, heaviest = start, 0.0
+        for j in range(first, last):
+            heaviest = max(heaviest, weight[j])
+        for j in range(first, last):
+            inflow[j] = 0.0
+            if weight[j] <= _FAINT * heaviest:
+                continue
+            interval = times[i] - times[j]
+            loose = 1.0 - steadiness + steadiness * opened[j]
+            density = loose * _density(interval, period, spread) + stray
+            for link in range(offsets[j], offsets[j + 1]):
+                density += steadiness * share[link] * _density(interval, span[link], jitter)
+            densities[j], inflow[j] = density, weight[j] * density
+            if interval * rate + 0.5 < len(veto):
+                inflow[j] *= veto[int(interval * rate + 0.5)]
+            total += inflow[j]
+        end, kept = offsets[i], start
+        for j in range(first, last):
+            if inflow[j] * _LINKS > total:
+                source[end], span[end] = j, times[i] - times[j]
+                share[end], scale[end] = inflow[j], densities[j]
+                kept += inflow[j]
+                end += 1
+        offsets[i + 1] = end
+        for link in range(offsets[i], end):
+            share[link] /= kept
+        opened[i], weight[i] = start / kept, kept * odds[i]
+        if weight[i] > 1e100:
+            for j in range(min(first, closed), i + 1):
+                weight[j] *= 1e-100
+            off = max(off * 1e-100, 1e-150)
+            evidence += math.log(1e100)
+
+    # The probability flows back along the shares. `unbound` is the part of a beat's that does not
+    # depend on the link before it, and `begun` the part that opens a chain.
+    chance, link_chance = np.zeros(count), np.zeros(count)
+    unbound, begun = np.zeros(count), np.zeros(count)
+    before = np.full(count, -1, np.int64)
+    flow = np.zeros(offsets[count])
+    total = off
+    for i in range(closed, count):
+        unbound[i] = weight[i] * (1.0 if duration - times[i] < quiet else switch)
+        total += unbound[i]
+    for i in range(closed, count):
+        unbound[i] /= total
+    off /= total
+    for i in range(count - 1, -1, -1):
+        chance[i] = begun[i] + unbound[i] * opened[i]
+        off += chance[i]
+        for link in range(offsets[i], offsets[i + 1]):
+            through = flow[link] + unbound[i] * share[link]
+            chance[i] += through
+            if through < 1e-9:
+                continue
+            j = source[link]
+            if through > link_chance[i]:
+                link_chance[i], before[i] = through, j
+            part, broad = through / scale[link], _density(span[link], period, spread)
+            begun[j] += part * steadiness * opened[j] * broad
+            unbound[j] += part * ((1.0 - steadiness) * broad + stray)
+            for earlier in range(offsets[j], offsets[j + 1]):
+                density = _density(span[link], span[earlier], jitter)
+                flow[earlier] += part * steadiness * share[earlier] * density
+        while closed > 0 and (i == 0 or times[i - 1] - times[closed - 1] <= quiet):
+            closed -= 1
+            unbound[closed] += off * silent[closed]
+            off -= off * silent[closed]
+    return chance, link_chance, before, evidence + math.log(total)

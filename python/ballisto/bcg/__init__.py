@@ -1,0 +1,80 @@
+"""Beats, motion and occupancy from a bed's or a chest's mechanical signal, without an ECG."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _checks
+from ..beats import Beats
+from . import _arc_length, _maxima, _network, _sinusoid, _template
+from ._maxima import MaximaRule, tune_maxima
+from ._motion import HEAVY, motion
+from ._network import Network
+from ._template import Detector
+from ._training import train_network
+
+__all__ = [
+    "Detector",
+    "MaximaRule",
+    "Network",
+    "detect",
+    "train_network",
+    "tune_maxima",
+]
+
+_METHODS = ("template", "sinusoid", "maxima", "network", "arc_length")
+
+
+def detect(
+    x: ArrayLike, fs: float, *, method: str = "template", model: MaximaRule | Network | None = None
+) -> Beats:
+    """Find the heartbeats in a mechanical signal.
+
+    The result does not depend on gain, offset or polarity. There are no beats in gaps (NaN), in
+    heavy motion or in an empty bed, and no intervals across them.
+
+    Parameters
+    ----------
+    x
+        ``(samples,)`` or ``(samples, channels)``, from a bed or a chest, in any units.
+    fs
+        Sampling rate in Hz; the methods are made for 50 to 2000.
+    method
+        ``"template"``, the most accurate, learns the beat's shape from the recording, and again
+        when the shape changes. It follows 30 to 200 beats/min, regular or not. ``"sinusoid"``,
+        ``"maxima"`` and ``"network"`` are Enosium's detectors, and ``"arc_length"`` is Studnička's.
+    model
+        For ``"maxima"``, what `tune_maxima` gave; for ``"network"``, what `train_network` gave.
+        ``None`` takes the built-in one.
+
+    Returns
+    -------
+    Beats
+        The J waves in seconds, with NaN for each interval that is not trusted.
+    """
+    x = _checks.signal("x", x)
+    fs = _template.checked_rate(fs)
+    _checks.choice("method", method, _METHODS)
+    if model is not None and method not in ("maxima", "network"):
+        raise ValueError(f"model is for the methods 'maxima' and 'network', got method={method!r}")
+    still = motion(x, fs) != HEAVY
+    if method == "template":
+        return _template.detect(x, fs, still)
+    if method == "sinusoid":
+        beats = _sinusoid.detect(x, fs)
+    elif method == "maxima":
+        beats = _maxima.detect(x, fs, model=model)
+    elif method == "network":
+        beats = _network.detect(x, fs, model=model)
+    else:
+        beats = _arc_length.detect(x, fs)
+    return _while_still(beats, still)
+
+
+def _while_still(beats: Beats, still: NDArray[np.bool_]) -> Beats:
+    """The beats in the seconds that are `still`, with no interval across another second."""
+    seconds = np.clip(beats.times.astype(np.intp), 0, len(still) - 1)
+    crossed = np.diff(np.cumsum(~still)[seconds], prepend=0) > 0
+    crossed[1:] |= ~still[seconds[:-1]]
+    keep = still[seconds]
+    intervals = np.where(crossed, np.nan, beats.intervals)
+    return Beats(beats.times[keep], intervals[keep], beats.quality[keep])
