@@ -22,7 +22,7 @@ _RESIDUAL = 0.2  # At least this share of the score's power counts as noise.
 _LEAST_MATCH = 0.2
 _PEAK_WIDTH = 0.02  # Seconds. It turns a density of intervals into a probability.
 _STRAY = 0.005  # Density per second of intervals that the rhythm does not explain.
-_SWITCH = 1e-3  # Odds that the beats stop, or start.
+_TOGGLE = 1e-3  # Odds that the beats stop, or start.
 _ACCEPT = 0.4  # The probability at which a peak is a beat.
 _NEAR = np.clip(np.arange(LENGTH) + np.arange(-2, 3)[:, np.newaxis], 0, LENGTH - 1) + LENGTH - 1
 
@@ -137,7 +137,7 @@ def find_chain(
     peaks, positions, match = kernels.bcg_peaks(score, max(_LEAST_MATCH, noise))
     odds = _PEAK_WIDTH * np.exp(slope * (np.minimum(match, 1.3 + 0.2 * np.minimum(match - 1.3, 4)) - bar))
     chance, link, before, evidence = kernels.bcg_chain(
-        positions / RATE, odds, veto, *rhythm, _STRAY, _SWITCH, len(score) / RATE, float(RATE)
+        positions / RATE, odds, veto, *rhythm, _STRAY, _TOGGLE, len(score) / RATE, float(RATE)
     )
     chosen = np.flatnonzero(chance > _ACCEPT)
     close = np.flatnonzero(positions[chosen[1:]] - positions[chosen[:-1]] < SHORTEST * RATE)

@@ -90,9 +90,9 @@ def bcg_chain(
     steadiness: float,
     jitter: float,
     stray: float,
-    switch: float,
+    toggle: float,
     duration: float,
-    rate: float,
+    veto_rate: float,
 ) -> tuple[Floats, Floats, NDArray[np.int64], float]:
     count = len(times)
     weight, opened, silent = np.zeros(count), np.zeros(count), np.zeros(count)
@@ -110,10 +110,10 @@ def bcg_chain(
         while times[i] - times[last] >= _SHORTEST:
             last += 1
         while times[i] - times[closed] > quiet:
-            off += weight[closed] * switch
-            silent[closed] = weight[closed] * switch / off
+            off += weight[closed] * toggle
+            silent[closed] = weight[closed] * toggle / off
             closed += 1
-        start = off * (1.0 if times[i] < quiet else switch) / period
+        start = off * (1.0 if times[i] < quiet else toggle) / period
         total, heaviest = start, 0.0
         for j in range(first, last):
             heaviest = max(heaviest, weight[j])
@@ -127,8 +127,8 @@ def bcg_chain(
             for link in range(offsets[j], offsets[j + 1]):
                 density += steadiness * share[link] * _density(interval, span[link], jitter)
             densities[j], inflow[j] = density, weight[j] * density
-            if interval * rate + 0.5 < len(veto):
-                inflow[j] *= veto[int(interval * rate + 0.5)]
+            if interval * veto_rate + 0.5 < len(veto):
+                inflow[j] *= veto[int(interval * veto_rate + 0.5)]
             total += inflow[j]
         end, kept = offsets[i], start
         for j in range(first, last):
@@ -155,7 +155,7 @@ def bcg_chain(
     flow = np.zeros(offsets[count])
     total = off
     for i in range(closed, count):
-        unbound[i] = weight[i] * (1.0 if duration - times[i] < quiet else switch)
+        unbound[i] = weight[i] * (1.0 if duration - times[i] < quiet else toggle)
         total += unbound[i]
     for i in range(closed, count):
         unbound[i] /= total

@@ -1,0 +1,59 @@
+// The hot loops of the template detector of mechanical beats. Matrices are row-major.
+//
+// The detector calls these on a minute of signal at a time, so none of them starts threads.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+namespace ballisto::bcg {
+
+// Polyphase resampling. `phases` holds `phase_count` filters of `width` taps, a multiple of 4, for
+// equal fractions of a sample. With first + i * step rounded to start + phase / phase_count,
+//   y[i] = sum over k of phases[phase][k] * x[start + k].
+void resample(const double* x, std::size_t size, const double* phases, std::size_t phase_count,
+              std::size_t width, double first, double step, double* y, std::size_t count);
+
+// y[i] = sum over r and k of taps[r][k] * rows[r][i + k], for i in 0..size - length.
+void correlate(const float* rows, std::size_t row_count, std::size_t size, const float* taps,
+               std::size_t length, float* y);
+
+// Adds up the stretches of `length` samples at the rising `starts`, each cut off where the next
+// begins. `sums` is (row_count, length); `energies`, each stretch's sum of squares, is
+// (row_count, count).
+void fold(const float* rows, std::size_t row_count, std::size_t size, const std::int64_t* starts,
+          std::size_t count, std::size_t length, double* sums, double* energies);
+
+struct Peaks {
+  std::vector<std::int64_t> samples;
+  std::vector<double> positions, heights;  // From a parabola through three samples.
+};
+
+// The local maxima of `score` above `least`. A plateau's is its first sample.
+Peaks peaks(const float* score, std::size_t size, double least);
+
+// The prior on a chain of beats, in seconds. Let t(I; c, w) be Student's density with 3 degrees of
+// freedom in (I - c) / (w sqrt(I c)), over w I. An interval I of 0.25..2.6 s after an interval J
+// has the density
+//   (1 - steadiness) t(I; period, spread) + steadiness t(I; J, jitter) + stray,
+// and the first of a chain t(I; period, spread) + stray. A chain opens with the density
+// toggle / period, and closes with the odds toggle for at least 1.5 periods. Within that time of
+// either end of 0..duration, toggle counts as 1.
+struct Prior {
+  double period, spread, steadiness, jitter, stray, toggle, duration;
+  // An interval I is also weighted by veto[round(I * veto_rate)], where that exists.
+  const double* veto;
+  std::size_t veto_size;
+  double veto_rate;
+};
+
+// Sums over all chains through the candidates at the rising `times`, each of which multiplies a
+// chain's weight by its `odds`. Gives for each candidate the probability that it is a beat
+// (`chance`), its likeliest predecessor (`before`, or -1) and the probability of that link; returns
+// the logarithm of the sum. Links with under 1% of a candidate's weight are dropped, which makes
+// the second-order prior about as cheap as a first-order one.
+double chain(const double* times, const double* odds, std::size_t count, const Prior& prior,
+             double* chance, double* link_chance, std::int64_t* before);
+
+}  // namespace ballisto::bcg

@@ -1,0 +1,181 @@
+#include "bcg.hpp"
+
+#include <algorithm>
+#include <random>
+#include <stdexcept>
+#include <vector>
+
+#include "check.hpp"
+
+namespace {
+
+namespace bcg = ballisto::bcg;
+using std::int64_t;
+using std::size_t;
+
+std::mt19937 generator(5);
+
+template <class T>
+std::vector<T> uniform(size_t size, double low = -1, double high = 1) {
+  std::vector<T> values(size);
+  for (T& value : values) value = T(std::uniform_real_distribution<>(low, high)(generator));
+  return values;
+}
+
+void resample_applies_the_nearest_phase() {
+  for (size_t width = 4; width <= 24; width += 4) {
+    const size_t phase_count = 1 + generator() % 9, count = 1 + generator() % 30;
+    const double first = 0.37, step = uniform<double>(1, 0.3, 4)[0];
+    const auto ticks = [&](size_t i) { return size_t((first + i * step) * phase_count + 0.5); };
+    const auto x = uniform<double>(ticks(count - 1) / phase_count + width);
+    const auto phases = uniform<double>(phase_count * width);
+    std::vector<double> y(count);
+    const auto run = [&](size_t size) {
+      bcg::resample(x.data(), size, phases.data(), phase_count, width, first, step, y.data(),
+                    count);
+    };
+    run(x.size());
+    for (size_t i = 0; i < count; ++i) {
+      double sum = 0;
+      for (size_t k = 0; k < width; ++k) {
+        sum += phases[ticks(i) % phase_count * width + k] * x[ticks(i) / phase_count + k];
+      }
+      CHECK(near(y[i], sum, 1e-13));
+    }
+    CHECK_THROWS(std::invalid_argument, run(x.size() - 1));
+  }
+}
+
+void correlate_equals_the_plain_sum() {
+  for (size_t count = 1; count <= 140; ++count) {
+    const size_t row_count = 1 + count % 3, length = 1 + generator() % 20;
+    const size_t size = count + length - 1;
+    const auto rows = uniform<float>(row_count * size), taps = uniform<float>(row_count * length);
+    std::vector<float> y(count);
+    bcg::correlate(rows.data(), row_count, size, taps.data(), length, y.data());
+    for (size_t i = 0; i < count; ++i) {
+      float sum = 0;
+      for (size_t t = 0; t < taps.size(); ++t) {
+        sum += taps[t] * rows[t / length * size + i + t % length];
+      }
+      CHECK(y[i] == sum);
+    }
+  }
+}
+
+void fold_cuts_each_stretch_at_the_next() {
+  for (size_t length = 1; length <= 19; ++length) {
+    std::vector<int64_t> starts{0, 3, 3, 12, 40};
+    const size_t size = 40 + length, count = starts.size();
+    const auto rows = uniform<float>(2 * size);
+    std::vector<double> sums(2 * length), energies(2 * count);
+    const auto run = [&] {
+      bcg::fold(rows.data(), 2, size, starts.data(), count, length, sums.data(), energies.data());
+    };
+    run();
+    for (size_t t = 0; t < rows.size(); ++t) {
+      const size_t r = t / size, sample = t % size;
+      const size_t i =
+          std::upper_bound(starts.begin(), starts.end(), int64_t(sample)) - starts.begin() - 1;
+      if (sample - starts[i] >= length) continue;
+      sums[r * length + sample - starts[i]] -= rows[t];
+      energies[r * count + i] -= double(rows[t]) * rows[t];
+    }
+    for (const double rest : sums) CHECK(near(rest, 0, 1e-12));
+    for (const double rest : energies) CHECK(near(rest, 0, 1e-12));
+    ++starts.back();
+    CHECK_THROWS(std::invalid_argument, run());
+  }
+}
+
+void peaks_are_the_tops_of_parabolas() {
+  std::vector<float> score;
+  for (int i = 0; i < 20; ++i)
+    score.push_back(float((i < 10 ? 3 : 1) - std::pow(i % 10 - 4.25, 2)));
+  const bcg::Peaks found = bcg::peaks(score.data(), score.size(), 2);
+  CHECK(found.samples == std::vector<int64_t>{4});
+  CHECK(near(found.positions[0], 4.25, 1e-6) && near(found.heights[0], 3, 1e-6));
+  CHECK(bcg::peaks(score.data(), score.size(), 0).samples.size() == 2);
+  CHECK(bcg::peaks(score.data(), 0, 0).samples.empty());
+}
+
+double student(double interval, double centre, double width) {
+  const double u = (interval - centre) / (width * std::sqrt(interval * centre));
+  return 0.3676 / (width * interval * std::pow(1 + u * u / 3, 2));
+}
+
+// The weight of all ways to go on from the beat `at`, whose interval was `last` (0 for none).
+double onward(const std::vector<double>& times, const std::vector<double>& odds,
+              const bcg::Prior& p, size_t at, double last) {
+  const double quiet = 1.5 * p.period;
+  const bool at_end = p.duration - times[at] < quiet;
+  double sum = at_end ? 1 : p.toggle;
+  for (size_t i = at + 1; i < times.size(); ++i) {
+    const double span = times[i] - times[at];
+    if (span > quiet)
+      sum += p.toggle * p.toggle / p.period * odds[i] * onward(times, odds, p, i, 0);
+    if (span < 0.25 || span > 2.6) continue;
+    const double broad = student(span, p.period, p.spread);
+    const double steady = last > 0 ? student(span, last, p.jitter) : broad;
+    const size_t lag = size_t(span * p.veto_rate + 0.5);
+    sum += ((1 - p.steadiness) * broad + p.steadiness * steady + p.stray) *
+           (lag < p.veto_size ? p.veto[lag] : 1) * odds[i] * onward(times, odds, p, i, span);
+  }
+  return sum;
+}
+
+void chain_sums_over_all_chains() {
+  for (size_t count = 0; count <= 11; ++count) {
+    auto times = uniform<double>(count, 0, 5), odds = uniform<double>(count, 0.5, 3);
+    std::sort(times.begin(), times.end());
+    const auto veto = uniform<double>(6, 0.2, 1);
+    const bcg::Prior prior{0.8, 0.4, 0.5, 0.2, 0.05, 0.3, 5, veto.data(), veto.size(), 10};
+    const auto total = [&] {
+      double sum = 1;
+      for (size_t i = 0; i < count; ++i) {
+        sum += (times[i] < 1.2 ? 1 : 0.3) / 0.8 * odds[i] * onward(times, odds, prior, i, 0);
+      }
+      return sum;
+    };
+    std::vector<double> chance(count), link(count);
+    std::vector<int64_t> before(count);
+    const double evidence = bcg::chain(times.data(), odds.data(), count, prior, chance.data(),
+                                       link.data(), before.data());
+    // The tolerances allow for the links that are dropped.
+    const double whole = total();
+    CHECK(std::fabs(evidence - std::log(whole)) < 0.05);
+    for (size_t i = 0; i < count; ++i) {
+      const double kept = odds[i];
+      odds[i] = 0;
+      CHECK(std::fabs(chance[i] - (1 - total() / whole)) < 0.03);
+      odds[i] = kept;
+      CHECK(link[i] <= chance[i] && before[i] < int64_t(i));
+    }
+  }
+}
+
+void a_long_sure_chain_does_not_overflow() {
+  const size_t count = 2000;
+  std::vector<double> times(count), odds(count), chance(count), link(count);
+  std::vector<int64_t> before(count);
+  for (size_t i = 0; i < count; ++i) times[i] = 0.5 * i, odds[i] = i % 2 ? 1e-4 : 1e9;
+  const bcg::Prior prior{1, 0.15, 0.9, 0.03, 0.005, 1e-3, 1000, nullptr, 0, 1};
+  const auto run = [&] {
+    return bcg::chain(times.data(), odds.data(), count, prior, chance.data(), link.data(),
+                      before.data());
+  };
+  CHECK(std::isfinite(run()));
+  for (size_t i = 2; i < count; i += 2) {
+    CHECK(link[i] > 0.99 && before[i] == int64_t(i - 2) && chance[i - 1] < 0.01);
+  }
+  times[7] = NAN;
+  CHECK_THROWS(std::invalid_argument, run());
+}
+
+}  // namespace
+
+int main() {
+  return run_at_each_level({resample_applies_the_nearest_phase, correlate_equals_the_plain_sum,
+                            fold_cuts_each_stretch_at_the_next, peaks_are_the_tops_of_parabolas,
+                            chain_sums_over_all_chains, a_long_sure_chain_does_not_overflow});
+}
