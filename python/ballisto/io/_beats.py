@@ -7,9 +7,11 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Floats
+from . import _labels, _stamps, _wfdb
 from ._files import PathLike, local_path
 from ._reading import faults_of
 from ._source import warn
+from ._table import UNITS, Table
 
 _BEAT_SYMBOLS = tuple("NLRBAaJSVrFejnE/fQ?")
 
@@ -47,20 +49,56 @@ def read_beats(path: PathLike, *, start: datetime | float | None = None) -> Floa
 
 
 def _annotated(path: Path) -> Floats:
-    import wfdb
-
-    from ._wfdb import record_name
-
-    labels = wfdb.rdann(record_name(path), path.suffix[1:])
+    with _wfdb.library() as wfdb:
+        labels = wfdb.rdann(_wfdb.record_name(path), path.suffix[1:])
     if not labels.fs:
         raise ValueError(f"the annotations give no rate, and {path.stem}.hea is not beside them")
     return labels.sample[np.isin(labels.symbol, _BEAT_SYMBOLS)] / float(labels.fs)
 
 
 def _written(path: Path, start: datetime | float | None, notes: list[str]) -> Floats:
-    from ._table import event_times
-    from ._text import read_table
+    from ._text import read_table  # Loads pyarrow.
 
     table = read_table(path)
     notes += table.notes
-    return event_times(table, start, notes)
+    return _event_times(table, start, notes)
+
+
+def _event_times(table: Table, start: datetime | float | None, notes: list[str]) -> Floats:
+    """The times in a table of events, in seconds from `start`."""
+    named = [c for c in table.columns if c.calendar or _labels.is_time_name(c.name)]
+    first, *others = named or table.columns
+    numbering = (
+        others
+        and not named
+        and (np.diff(first.load(0, table.count)) == 1).all()
+        and first.load(0, 1)[0] in (0, 1)
+    )
+    column = others[0] if numbering else first
+    values = column.load(0, table.count)
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return values
+    if len(values) > 2 and 0.2 < np.mean(np.diff(values) < 0) < 0.8:
+        raise ValueError("beat times must rise; intervals between beats must be summed first")
+    stated = 1.0 if column.calendar else _labels.time_unit(column.name, column.unit)
+    level = float(np.median(values))
+    units = [stated] if stated else UNITS.values()
+    unix = next((unit for unit in units if _stamps.is_unix(level * unit)), None)
+    if column.calendar in ("utc", "local") or unix:
+        if start is None:
+            raise ValueError("the times are absolute; give the recording's start with start=")
+        zoned = not isinstance(start, datetime) or start.tzinfo is not None
+        if zoned == (column.calendar == "local"):
+            notes.append("only one of the beats and the start has a time zone; taking both as UTC")
+        origin = _stamps.to_seconds(start) if isinstance(start, datetime) else start
+        return values * (unix or 1.0) - origin
+    if column.calendar and values[0] > 3600:
+        raise ValueError("the times look like times of day, but have no certain date")
+    whole = len(values) > 2 and (values == np.rint(values)).all()
+    if not stated and whole and (np.median(np.diff(values)) > 10):
+        raise ValueError(
+            "the times are whole numbers, which could be samples or milliseconds; "
+            "title the column with its unit, as in 'time (ms)'"
+        )
+    return values * (stated or 1.0)

@@ -172,7 +172,7 @@ def _skipped_ticks(steps: Floats) -> Rows | None:
     spacing = np.diff(odd[double])
     if len(spacing) > 1 and np.mean(np.abs(spacing - np.median(spacing)) <= 1) > 0.8:
         decimal = abs(np.log10(usual) - np.rint(np.log10(usual))) < 1e-3
-        if decimal and np.median(spacing) * (len(spacing) + 3) > len(steps):
+        if decimal and spacing.sum() + 3 * spacing.max() > len(steps):
             return odd[~double] + 1
     return odd + 1
 
@@ -244,7 +244,8 @@ def _fit_runs(times: Floats, rows: Rows, jumps: Rows) -> Grid | None:
     if not 0 < period < np.inf:
         return None
     longest = int(np.diff(runs).max()) * period
-    fs = _plainest(1 / period, (min(spread, period / 4) + 5e-7) / longest)
+    slack = 12 * spread / np.sqrt(len(rows)) / longest  # Between three and four standard errors.
+    fs = _plainest(1 / period, min(slack, period / 4 / longest) + 5e-7 / longest)
     offsets = mean_y - mean_x / fs
     ideal = (offsets - offsets[0]) * fs
     check_gaps(np.column_stack([(ideal + np.diff(runs))[:-1], ideal[1:]]) / fs)
@@ -253,7 +254,7 @@ def _fit_runs(times: Floats, rows: Rows, jumps: Rows) -> Grid | None:
     floor = runs[:-1] + np.arange(len(offsets))  # Each gap holds a sample at least.
     places = np.maximum.accumulate(np.rint(ideal).astype(np.int64) - floor) + floor
     origin = times[0] + (offsets[0] if repeated and offsets[0] > period else 0)
-    grid = Grid(fs, float(origin), runs, places, 12 * spread / longest / np.sqrt(len(rows)))
+    grid = Grid(fs, float(origin), runs, places, slack)
     trusted = trust == 1
     if trusted.sum() > 2 * _NEIGHBOURS:
         grid.exact = _wandering(grid, offsets, rows[trusted], misses[trusted])

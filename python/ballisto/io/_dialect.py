@@ -84,6 +84,21 @@ def is_comment(line: str) -> bool:
     return line.startswith(COMMENT_MARKS) and not re.match(r"#(N/A|NV\b|[A-Z/0]+!)", line)
 
 
+def without_prose(lines: list[str]) -> list[str]:
+    """The lines that may be titles of columns: not the empty ones, nor a sentence above one."""
+    empty = [not line.strip(" \t,;") for line in lines]
+    return [
+        line
+        for line, is_empty, set_off in zip(lines, empty, [*empty[1:], False], strict=False)
+        if not is_empty
+        and not (
+            set_off
+            and re.match(r'"?([^\s,;()\[\]]+ ){3}[^\s,;]+[ ,]', line + " ")
+            and not re.search(r"\w_|\bt(ime)?\b", line.lower())
+        )
+    ]
+
+
 def sniff(lines: list[str]) -> Dialect:
     """The dialect of a file that begins with `lines`."""
     body = [at for at, line in enumerate(lines) if line.strip(" \t,;|") and not is_comment(line)]
@@ -175,6 +190,11 @@ def _first_row(lines: list[str], body: list[int], delimiter: str, kinds: list[st
             position -= run - 1
             while position and any(fits(body[position - 1], whole) for whole in (True, False)):
                 position -= 1
+            # The header may be repeated after only a row or two.
+            rows = [other for other in body[:position] if fits(other, whole=True)]
+            between = {lines[other] for other in body[:position] if rows and other > rows[0]}
+            if rows and between <= {*lines[: rows[0]], *(lines[other] for other in rows)}:
+                return rows[0]
             return body[position]
     if found := [at for at in body if fits(at, whole=True)]:
         return found[0]
@@ -207,13 +227,13 @@ def _has_decimal_commas(lines: list[str], sample: list[str], dialect: Dialect) -
     rows = [line.strip().split(",") for line in sample]
     rows = [row for row in rows if all(map(kind_of, row))]
     if not rows or not all(
-        re.fullmatch(r"[-+]?\d+(E-?\d+)?", cell, re.I) for row in rows for cell in row
+        re.fullmatch(r"[-+]?\d+(E[-+]?\d+)?", cell, re.I) for row in rows for cell in row
     ):
         return False
     fractions = [cell for row in rows for cell in row[1::2]]
     if any(cell[0] in "-+" for cell in fractions):
         return False
-    above = [line for line in lines[: dialect.first] if line.strip() and not is_comment(line)]
+    above = [line for line in without_prose(lines[: dialect.first]) if not is_comment(line)]
     titles = len(trimmed(split(above[-1], ","))) if above else 0
     width = len(dialect.kinds)
     if titles >= width:

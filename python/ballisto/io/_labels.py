@@ -30,7 +30,7 @@ _UNIT = re.compile(
 )
 # Fields that may name a person are never taken for the names of channels.
 PERSONAL = re.compile(
-    r"patient|subject|participant|proband|surname|(first|last|full|user)\W?name|birth|^\W*name\s*[:=,;\t]",
+    r"patient|subject|participant|proband|surname|(first|last|full|user)\W?name|birth|^\W*name$",
     re.I,
 )
 _RATE_KEY = re.compile(

@@ -39,6 +39,7 @@ def _add(tree: Tree, name: str, file: IO[bytes], size: int, whole: Any) -> None:
     old = npy.read_magic(file) == (1, 0)
     shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
     claimed = math.prod(shape) * dtype.itemsize
+    place = tuple(filter(None, name.split("/")))
     if dtype.hasobject:
         tree.refused.append(
             f"{name or 'its array'!r} is pickled, and loading that could run code; "
@@ -47,10 +48,10 @@ def _add(tree: Tree, name: str, file: IO[bytes], size: int, whole: Any) -> None:
     elif claimed > size - file.tell():
         raise ValueError(f"the header claims {claimed} bytes of samples, more than the file holds")
     elif dtype.kind in "fiub" and claimed > LONGEST_FIELD:
-        tree.add_array(Array((name,) if name else (), shape, lambda index: whole()[index]))
+        tree.add_array(Array(place, shape, lambda index: whole()[index]))
     elif claimed:
         fits_in_memory(claimed, f"the array {name!r}", "split it")
-        tree.add((name,) if name else (), np.array(whole()))
+        tree.add(place, np.array(whole()))
 
 
 def _mapped(path: Path) -> Any:

@@ -11,12 +11,13 @@ from datetime import datetime
 from typing import Any
 
 from . import _labels, _stamps
-from ._dialect import Dialect, is_comment, kind_of, split, to_number, trimmed
+from ._dialect import Dialect, is_comment, kind_of, split, to_number, trimmed, without_prose
 
-_VALUE = r"(\d[\d.,]*(?:[eE][-+]?\d+)?)\s*[,;]?\s*[(\[]?([^\W\d]*)"
-_FIELD = re.compile(
-    r"([^\W\d][^:=,;\t|]{0,40}?)\s*(?:[:=,;\t]+|(?<=[a-z)\]]) (?=\d))[\s:=,;]*" + _VALUE
-)
+_DIGITS = r"(\d[\d.,]*(?:[eE][-+]?\d+)?)"
+_UNIT = r"\s*[,;]?\s*[(\[]?([^\W\d]*)"
+_VALUE = _DIGITS + _UNIT
+_KEY = r"([^\W\d][^:=,;\t|]{0,40}?)\s*(?:[:=,;\t]|(?<=[a-z)\]]) (?=\d))[\s:=,;]*"
+_FIELD = re.compile(f"{_KEY}{_DIGITS}(?={_UNIT})")
 _PHRASES = {
     re.compile(
         rf"(?i)(?:sampled|recorded|acquired|digiti[sz]ed|^\W*) ?(?:at|@)? ?{_VALUE}(?<=hz)"
@@ -41,6 +42,7 @@ class Preamble:
 
 def parse(lines: list[str], dialect: Dialect) -> Preamble:
     """The meaning of the `lines` above a block of rows."""
+    titles = {line[:100_000] for line in without_prose(lines)}
     lines = [line[:100_000] for line in lines if line.strip(" \t,;")]
     found = Preamble()
     rates: list[float] = []
@@ -58,8 +60,8 @@ def parse(lines: list[str], dialect: Dialect) -> Preamble:
                 fields = [(pair[1], pair[3])]
             elif loose and _labels.key_kind(loose[1]) == "start" and _moment([loose[2]]):
                 fields = [(loose[1], loose[2])]
-            elif not re.match(r"[^,;\t]*=", text) and not (own and len(dialect.kinds) < 3):
-                free.append((text, is_comment(line)))
+            elif line in titles and not (own and dialect.filled < 3):
+                free += [] if re.match(r"[^,;\t]*=", text) else [(text, is_comment(line))]
         for key, value in fields:
             kind = _labels.key_kind(key)
             if kind == "start":
@@ -188,18 +190,23 @@ def _titles(lines: list[tuple[str, bool]], dialect: Dialect, found: Preamble) ->
         found.names = units  # Such as "s, V".
 
 
+def is_personal(line: str, dialect: Dialect) -> bool:
+    """Whether a line is a field such as ``Patient,Jane Roe``, which can look like a row of titles."""
+    key, *values = trimmed(re.split(r"\s*[,;:=\t]\s*", line.replace('"', ""))) or [""]
+    titles = dialect.kinds[0] == "text" or len(values) > 2 or key.lower().endswith("id")
+    return bool(_labels.PERSONAL.search(key)) and not titles
+
+
 def _title_cells(text: str, commented: bool, dialect: Dialect) -> list[str]:
-    width = len(dialect.kinds)
-    if (
-        width <= 3
-        and _labels.PERSONAL.search(text)
-        and not re.search(r"(?i)(patient|subject|participant)\W?_?id", text)
-    ):
+    width = dialect.filled
+    if is_personal(text, dialect):
         return []
     if re.match(r"[^,;\t]*:(\s|$)", text) and (commented or width <= 3):
         return []
     spaced = re.findall(r'(?:"[^"]*"|\S+)(?:\s+[(\[][^)\]]*[)\]])?', text)
     options = [[cell.replace('"', "") for cell in spaced], re.split(r"\s{2,}|\t", text.strip())]
+    if commented and width == 1:  # A remark, unless it is a single word.
+        return _aligned(options[0], dialect)
     if dialect.delimiter != " ":
         options = [split(text, dialect.delimiter)]
     if commented:

@@ -12,7 +12,7 @@ from ..recording import Annotation, listed
 from . import _clock, _labels, _stamps
 from ._source import Loader, Source, Track, check_channel_count, differ, one_by_one
 
-_UNITS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
+UNITS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
 _DAY_COUNTS = {(3.4e4, 7.3e4): 25569, (7.28e5, 7.67e5): 719529}  # Excel, MATLAB: 1 January 1970.
 
 
@@ -168,7 +168,7 @@ def _find_unit(axis: _Axis, stated: float | None) -> None:
         return
     level, step = float(axis.values[len(axis.values) // 2]), axis.step
     axis.unit = stated
-    for unit in [stated] if stated else _UNITS.values():
+    for unit in [stated] if stated else UNITS.values():
         # Ticks since a device's start can be as large, but would give an absurdly slow rate.
         slowest = math.inf if stated else 60 if unit == 1 else 0.5
         if _stamps.is_unix(level * unit) and step * unit <= slowest:
@@ -189,7 +189,7 @@ def _unit_for(step: float, rate: float) -> float:
     if step == 1:
         return 1 / rate
     return min(
-        (*_UNITS.values(), 60.0), key=lambda unit: abs(math.log(step * rate) + math.log(unit))
+        (*UNITS.values(), 60.0), key=lambda unit: abs(math.log(step * rate) + math.log(unit))
     )
 
 
@@ -278,42 +278,9 @@ def _no_rate(axes: list[_Axis], signals: list[Column]) -> str:
         names = [column.name or f"ch{at}" for at, column in enumerate(signals)]
         return f"no sampling rate is given for {listed(names)}; {cure}"
     axis = axes[0]
-    rates = {name: 1 / (axis.step * unit) for name, unit in _UNITS.items()}
+    rates = {name: 1 / (axis.step * unit) for name, unit in UNITS.items()}
     options = [f"{rate:.6g} Hz in {name}" for name, rate in rates.items() if 0.1 <= rate <= 1e5]
     return (
         f"the unit of the time column {axis.column.name!r} is ambiguous: its step of "
         f"{axis.step:.6g} means {' or '.join(options) or 'no usual rate'}; {cure}"
     )
-
-
-def event_times(table: Table, start: datetime | float | None, notes: list[str]) -> Floats:
-    """The times in a table of events, in seconds from `start`."""
-    named = [c for c in table.columns if c.calendar or _labels.is_time_name(c.name)]
-    column = (named or table.columns)[0]
-    values = column.load(0, table.count)
-    values = values[np.isfinite(values)]
-    if not len(values):
-        return values
-    if len(values) > 2 and 0.2 < np.mean(np.diff(values) < 0) < 0.8:
-        raise ValueError("beat times must rise; intervals between beats must be summed first")
-    stated = 1.0 if column.calendar else _labels.time_unit(column.name, column.unit)
-    level = float(np.median(values))
-    units = [stated] if stated else _UNITS.values()
-    unix = next((unit for unit in units if _stamps.is_unix(level * unit)), None)
-    if column.calendar in ("utc", "local") or unix:
-        if start is None:
-            raise ValueError("the times are absolute; give the recording's start with start=")
-        zoned = not isinstance(start, datetime) or start.tzinfo is not None
-        if zoned == (column.calendar == "local"):
-            notes.append("only one of the beats and the start has a time zone; taking both as UTC")
-        origin = _stamps.to_seconds(start) if isinstance(start, datetime) else start
-        return values * (unix or 1.0) - origin
-    if column.calendar and values[0] > 3600:
-        raise ValueError("the times look like times of day, but have no certain date")
-    whole = len(values) > 2 and (values == np.rint(values)).all()
-    if not stated and whole and (np.median(np.diff(values)) > 10 or len(table.columns) > 1):
-        raise ValueError(
-            "the times are whole numbers, which could be samples or milliseconds; "
-            "title the column with its unit, as in 'time (ms)'"
-        )
-    return values * (stated or 1.0)

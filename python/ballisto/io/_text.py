@@ -105,7 +105,7 @@ def _header(lines: list[str], dialect: Dialect) -> Preamble:
         if all(max(map(abs, row), default=0) < 1e7 for row in values[1:]) and max(values[1]) > 0:
             dialect.first += 2  # A row of start times and a row of rates.
             header.start, header.fs = _stamps.to_datetime(max(values[0]), "utc"), max(values[1])
-    elif above := [line for line in lines[: dialect.first] if line.strip(" \t,;")]:
+    elif above := _dialect.without_prose(lines[: dialect.first]):
         _uneven_titles(above[-1], top, dialect, header)
     return header
 
@@ -114,6 +114,8 @@ def _uneven_titles(line: str, top: list[list[str]], dialect: Dialect, header: Pr
     """Titles that are more or fewer than the columns."""
     cells, width = trimmed(split(line, dialect.delimiter)), len(dialect.kinds)
     if _dialect.is_comment(line) or len(cells) < 2 or set(map(_dialect.kind_of, cells)) - {"text"}:
+        return
+    if _preamble.is_personal(line, dialect):
         return
     filled = max(len(trimmed(row)) for row in top)
     first = [_dialect.to_number(row[0], dialect.decimal) or 0.0 for row in top if row]

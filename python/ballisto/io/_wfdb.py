@@ -2,7 +2,9 @@
 
 import os
 import re
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -32,6 +34,16 @@ class _Segment:
     signals: dict[int, int]  # The segment's own number for each of the record's channels.
 
 
+@contextmanager
+def library() -> Iterator[Any]:
+    """The wfdb package, without the deprecation warnings that its use of pandas draws."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=DeprecationWarning)
+        import wfdb
+
+        yield wfdb
+
+
 def record_name(path: Path) -> str:
     """`path` without its extension, in a form that wfdb cannot take for an address."""
     name = os.path.abspath(path.with_suffix(""))
@@ -41,8 +53,6 @@ def record_name(path: Path) -> str:
 
 
 def read_header(path: Path) -> Any:
-    import wfdb
-
     name = record_name(path)
     with path.open("rb") as file:
         lines = [line.strip() for line in decode(file.read(1 << 24)).splitlines()]
@@ -52,7 +62,8 @@ def read_header(path: Path) -> Any:
     check_channel_count(int(rows[0][1]))
     if len(rows[0]) > 2 and not re.fullmatch(r"[\d.]+(/.*)?", rows[0][2]):
         raise ValueError(f"the rate in {path.name} must be a plain positive number")
-    header = wfdb.rdheader(name)
+    with library() as wfdb:
+        header = wfdb.rdheader(name)
     if hasattr(header, "seg_name"):
         return header
     if len(rows) - 1 != header.n_sig:
@@ -167,8 +178,6 @@ def _frames_held(path: Path, header: Any, stated: int | None, notes: list[str]) 
 def _load(
     segments: list[_Segment], per_frame: list[int], requests: Sequence[Request]
 ) -> list[Floats]:
-    import wfdb
-
     arrays = [np.full(last - first, np.nan) for _, first, last in requests]
     begin = min(first // per_frame[number] for number, first, _ in requests)
     end = max(-(-last // per_frame[number]) for number, _, last in requests)
@@ -185,7 +194,8 @@ def _load(
         if "8" in part.header.fmt or not part.header.sig_len:
             spans = [(0, part.frames if part.header.sig_len else None)]
         for frame, stop in spans:
-            block = wfdb.rdrecord(part.name, frame, stop, channels=signals, smooth_frames=False)
+            with library() as wfdb:
+                block = wfdb.rdrecord(part.name, frame, stop, channels=signals, smooth_frames=False)
             for at, own, values in zip(wanted, signals, block.e_p_signal, strict=True):
                 number, first, last = requests[at]
                 place = (part.first + frame) * per_frame[number] - first
