@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from .. import _checks
 from ..beats import Beats
 from . import _arc_length, _maxima, _network, _sinusoid, _template
+from ._activity import Activity, activity
 from ._maxima import MaximaRule, tune_maxima
 from ._motion import HEAVY, motion
 from ._network import Network
@@ -13,9 +14,11 @@ from ._template import Detector
 from ._training import train_network
 
 __all__ = [
+    "Activity",
     "Detector",
     "MaximaRule",
     "Network",
+    "activity",
     "detect",
     "train_network",
     "tune_maxima",
