@@ -15,6 +15,8 @@ from . import _rhythm, _waves
 _BLOCK = 1 << 15
 # Seconds of heavy motion on each side of a change of posture, and next to an exit.
 _TURNING = 2.0
+# A beat is left out if its R is this near an exit, as its waves would reach into it.
+_BEAT_SPAN = np.array([-1.0, 0.25])
 # RMS of light and of heavy motion, in J amplitudes.
 _MOTION = {1: 1.5, 2: 12.0}
 # Seconds from R to J at 60 beats/min.
@@ -158,7 +160,7 @@ def recording(
     delays = _DELAYS[shape] * person.spawn(1)[0].uniform(0.9, 1.1, len(postures) + 1)
     j = r + delays[posture] * usual**0.35 * (1 + 0.01 * lung) + 0.03 * ectopic
     # Only whole beats are drawn, so that the truth lists all that can be seen.
-    kept = (np.maximum(t, j) + 0.1 < duration) & ~_within(r, exits - (0.5, 0))
+    kept = (np.maximum(t, j) + 0.1 < duration) & ~_within(r, exits + _BEAT_SPAN)
     r, j, p, t, ectopic, usual, before, lung, posture = (
         values[kept] for values in (r, j, p, t, ectopic, usual, before, lung, posture)
     )
