@@ -154,6 +154,8 @@ def average(
     - In ``"rtpr"``, a wave that some cycles lack stands at its median distance from the beat, and
       one that most lack divides no cycle.
     - The paper leaves out no beats.
+
+    Warping also aligns noise, so a small wave that only ``"dba"`` shows may not be real.
     """
     method = _checks.choice("method", method, _METHODS)
     if method == "rtpr" and waves is None:
@@ -241,8 +243,8 @@ class _Averager:
             else:
                 stack = self._scaled(codes, period, method)
         if stack is None:
-            none, curve = np.empty(0), np.empty((0, *self.channel_shape))
-            return Average(method, none, curve, none, *[np.nan] * 4, _LABELS[codes])  # type: ignore[call-arg,arg-type]
+            none, curve, nan = np.empty(0), np.empty((0, *self.channel_shape)), np.nan
+            return Average(method, none, curve, none, nan, nan, nan, nan, _LABELS[codes])
 
         mean = stack.mean(axis=1, dtype=np.float64)
         if method == "dba":
@@ -282,7 +284,9 @@ class _Averager:
         targets = knots.mean(axis=0) * (period / lengths.mean())
         grid = np.arange(period)
         weights = np.stack([np.interp(grid, targets, unit) for unit in np.eye(len(targets))])
-        dtype = np.float32 if method == "dba" else np.float64
+        # Beside a wild sample that set the scale, the beats' squares would underflow in float32.
+        single = method == "dba" and cycles.spreads[used].max() > 1e-9
+        dtype = np.float32 if single else np.float64
         return cycles.cut(knots + cycles.starts[used, np.newaxis], weights, dtype)
 
     def _barycenter(self, stack: NDArray[Any], start: Floats) -> Floats:
@@ -290,7 +294,7 @@ class _Averager:
 
         result = dtw.barycenter(
             np.stack(list(stack), axis=-1),
-            init=start.T.astype(np.float32),
+            init=start.T.astype(stack.dtype),
             iterations=self.iterations,
             cost="slope",
             steps="itakura",

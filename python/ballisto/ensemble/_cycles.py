@@ -55,8 +55,8 @@ class Cycles:
         In samples, one per beat. The last length is NaN.
     codes
         One per beat: 0, or one more than the index in `REASONS` of why it is left out.
-    peaks
-        The largest norm of the signal within each cycle.
+    peaks, spreads
+        The largest norm of the signal within each cycle, and its standard deviation over `scale`.
     offset, scale
         `cut` gives ``(x - offset) / scale``, which float32 can hold whatever the unit.
     """
@@ -85,7 +85,7 @@ class Cycles:
         self.starts = beats.times * fs
         self.lengths = np.diff(self.starts, append=np.nan)
         self.codes: Codes = np.zeros(len(beats), dtype=np.int8)
-        self.peaks = np.full(len(beats), np.nan)
+        self.peaks, self.spreads = np.full((2, len(beats)), np.nan)
         self.offset, self.scale = np.zeros(self.channels), 1.0
         self._holes: NDArray[np.intp] = np.empty(0, dtype=np.intp)
 
@@ -96,7 +96,7 @@ class Cycles:
             return
         edges = self.starts[np.argmax(whole) :][: np.count_nonzero(whole) + 1]
         self._load(x, edges[0] - margin * fs, edges[-1] + margin * fs)
-        spread = np.full(len(beats), np.nan)
+        spread = self.spreads
         self.peaks[whole], spread[whole] = self._measure(edges)
 
         leave_out(self.codes, self._holed(self.starts, self.starts + self.lengths), "gap")

@@ -10,7 +10,7 @@ from ._cycles import Mask
 
 _LEAD = 0.32  # Twice a typical time from P to R.
 _MOST_FILLED = 0.95
-LONGEST_PR, _LONGEST_RT = 0.5, 0.8
+_LONGEST_PR, _LONGEST_RT = 0.5, 0.8
 
 
 class Waves(Protocol):
@@ -38,7 +38,7 @@ def delays(waves: Waves, times: Floats) -> tuple[Floats, Floats]:
         )
     pr, rt = times - p, t - times
     return (
-        np.where((pr > 0) & (pr < LONGEST_PR), pr, np.nan),
+        np.where((pr > 0) & (pr < _LONGEST_PR), pr, np.nan),
         np.where((rt > 0) & (rt < _LONGEST_RT), rt, np.nan),
     )
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from .. import _filters
 from .._checks import Floats
+from ._intervals import running_median
 from ._traces import Trace
 
 _FRAME, _OVERLAP = 192, 4  # Samples (about 32 s), and how many frames hold each sample.
@@ -24,7 +25,9 @@ _SLOWEST, _USUAL, _FASTEST = 0.06, 0.27, 1.1  # Hz
 _SLOWEST_HEART = 0.5  # Hz
 _LONGEST_BREATH = 20.0  # Seconds
 _DEPTH = 0.25  # A breath's least depth, over the swing of the frame round it...
-_FADED = 0.15  # ...and over the usual swing of the four minutes round it.
+# ...and over the usual swing of the four minutes round it: more is asked of what is fast enough to
+# be the heart's ripple in a held breath.
+_FADED, _FADED_FAST = 0.08, 0.3
 _ROUGH, _LARGE = 3.0, 8.0  # Roughness and size, over the usual ones, that mean motion.
 _SPARSE = 12  # Samples between updates of what is usual.
 
@@ -69,13 +72,14 @@ def find(trace: Trace, moving: NDArray[np.bool_] | None = None) -> Breaths:
     frequencies = np.linspace(0.0, trace.fs / 2, _FRAME // 2 + 1)
     ceiling = None if trace.ceiling is None else _frames(trace.ceiling, "reflect").mean(axis=1)
     rhythm, contrast = _rhythm(spectra, frequencies, ceiling)
-    wave = _follow(spectra, frequencies, _median(rhythm, 5), narrow=ceiling is not None)[
+    wave = _follow(spectra, frequencies, running_median(rhythm, 5), narrow=ceiling is not None)[
         : len(level)
     ]
 
     ordered = np.sort(_frames(wave, "reflect"), axis=1)
     swing = ordered[:, -1 - _FRAME // 24] - ordered[:, _FRAME // 24]
-    least = np.maximum(_DEPTH * swing, np.maximum(_FADED * _median(swing, 31), trace.floor))
+    faded = np.where(rhythm < _SLOWEST_HEART, _FADED, _FADED_FAST) * running_median(swing, 31)
+    least = np.maximum(_DEPTH * swing, faded)
     peaks, found = find_peaks(wave, prominence=trace.floor, wlen=_FRAME, plateau_size=(1, _HOP))
     centres = _HOP * np.arange(len(swing))
     deep = found["prominences"] > np.interp(peaks, centres, least)
@@ -98,12 +102,15 @@ def find(trace: Trace, moving: NDArray[np.bool_] | None = None) -> Breaths:
 
 
 def _lasting(contrast: Floats) -> Floats:
-    """The mean log contrast over 90 s. Beyond the ends it counts as that of noise."""
+    """The mean log contrast over 90 s, counted as that of noise beyond the ends.
+
+    A frame far beyond what noise reaches needs no support, or no short recording would pass.
+    """
     from scipy.ndimage import uniform_filter1d
 
-    return uniform_filter1d(
-        np.log(np.clip(contrast, 1.0, 50.0)), 11, mode="constant", cval=_NOISE_LOG_CONTRAST
-    )
+    logs = np.log(np.maximum(contrast, 1.0))
+    mean = uniform_filter1d(np.minimum(logs, 4.0), 11, mode="constant", cval=_NOISE_LOG_CONTRAST)
+    return np.maximum(mean, np.minimum(logs - 1.5, 4.0))
 
 
 def _unevenness(values: Floats) -> Floats:
@@ -129,12 +136,12 @@ def _level(values: Floats, fs: float) -> tuple[Floats, NDArray[np.bool_]]:
     size, rough = smooth(np.abs(level), 4.0), smooth(np.abs(level - smooth(level, 0.6)), 2.0)
 
     def usual(y: Floats, span: int) -> Floats:
-        sparse = _median(y[::_SPARSE], span)
+        sparse = running_median(y[::_SPARSE], span, 2)
         return np.maximum(np.repeat(sparse, _SPARSE)[: len(y)], 1e-300)
 
     usual_size = usual(size, 31)
     # Motion is rough as well as large, which a sigh is not.
-    jolts = (rough > _ROUGH * usual(rough, 91)) & (rough > 0.5 * np.maximum(size, usual_size))
+    jolts = (rough > _ROUGH * usual(rough, 91)) & (rough > 0.4 * np.maximum(size, usual_size))
     jolts |= size > _LARGE * usual_size
     return level * (usual_size / np.maximum(size / 1.5, usual_size)), jolts
 
@@ -143,12 +150,6 @@ def _frames(y: Floats, mode: Literal["constant", "reflect"] = "constant") -> Flo
     """A view of overlapping frames, centred on every `_HOP`-th sample up to and past the end."""
     padded = np.pad(y, (_FRAME // 2, _FRAME // 2 + -len(y) % _HOP), mode)
     return sliding_window_view(padded, _FRAME)[::_HOP]
-
-
-def _median(values: Floats, span: int) -> Floats:
-    """A running median over an odd `span`."""
-    around = sliding_window_view(np.pad(values, span // 2, "reflect"), span)
-    return np.sort(around, axis=1)[:, span // 2]
 
 
 def _rhythm(

@@ -12,6 +12,7 @@ from . import _intervals
 from ._windows import Rates, window_count
 
 _LEAST_COVER = 0.25
+_UNIX_TIMES = 1e8
 
 # Each band's edges in Hz, and the shortest unbroken run, in seconds, that can show it.
 _LF = (0.04, 0.15, 60.0)
@@ -66,7 +67,7 @@ def heart_rate(
         ends at that beat.
     duration
         The recording's length in seconds, for windows up to its end. By default they end with the
-        one that holds the last interval.
+        one that holds the last beat.
     keep_outliers
         Use also the intervals that depart from the median of the nearest 11 by more than 20% and
         by more than five times the rhythm's own median departure. Untrusted intervals, and those
@@ -83,6 +84,11 @@ def heart_rate(
     if window is None:
         return Rates(beats.times.copy(), 60.0 / intervals)
     window = _checks.positive("window", window)
+    if len(beats) and beats.times[0] > _UNIX_TIMES:
+        raise ValueError(
+            f"beats must be seconds from the first sample, got {beats.times[0]:.0f} for the first; "
+            "subtract the recording's start"
+        )
     if duration is None:
         duration = beats.times[-1] if len(beats) else 0.0
     count = window_count(duration, window)

@@ -29,14 +29,14 @@ def outliers(intervals: Floats) -> NDArray[np.int8]:
     known = possible(intervals)
     values = intervals[known]
     if len(values) >= FEWEST:
-        departure = values / _running_median(values, _LEVEL_SPAN, 1) - 1.0
-        scatter = _running_median(np.abs(departure), _SCATTER_SPAN, _SCATTER_HOP)
+        departure = values / running_median(values, _LEVEL_SPAN) - 1.0
+        scatter = running_median(np.abs(departure), _SCATTER_SPAN, _SCATTER_HOP)
         tolerance = np.clip(_DEVIATIONS * scatter, _LEAST_TOLERANCE, _MOST_TOLERANCE)
         verdict[known] = np.sign(departure) * (np.abs(departure) > tolerance)
     return verdict
 
 
-def _running_median(values: Floats, span: int, hop: int) -> Floats:
+def running_median(values: Floats, span: int, hop: int = 1) -> Floats:
     """The median of the `span` values nearest to each, taken afresh every `hop` values."""
     if len(values) <= span:
         return np.full(len(values), np.median(values))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .. import _filters
 from .._checks import Floats
-from ._intervals import LONGEST
+from ._intervals import LONGEST, running_median
 
 _RATE = 6.0
 _CHUNK = 1 << 16
@@ -18,6 +18,7 @@ _BEFORE, _AFTER = 0.2, 0.4
 _AMPLITUDE_RATE = 125.0
 _LEAST_MODULATION = 0.01
 _FEWEST_BEATS = 8
+_RESTLESS = 2.5  # A beat this much larger than its neighbours is motion.
 
 
 class Trace(NamedTuple):
@@ -92,6 +93,8 @@ def amplitudes(x: NDArray[Any], fs: float, times: Floats) -> Trace:
             cut -= (cut @ baseline) @ baseline.T
             energies[first : first + rows] = np.vecdot(cut, cut)
     known = np.isfinite(energies) & (energies > 0)
+    if known.any():
+        known[known] = energies[known] < _RESTLESS**2 * running_median(energies[known], 181, 10)
     times = times[known]
     if len(times) < _FEWEST_BEATS:
         return nothing
