@@ -38,8 +38,9 @@ def test_the_true_times_are_the_signals_peaks(shape, rate):
     assert tops(made.bcg[:, 0], made.fs, made.j_times, 0.1) == pytest.approx(
         made.j_times, abs=0.003
     )
-    for times in (made.p_times, made.t_times):
-        assert tops(made.ecg, made.fs, times, 0.03) == pytest.approx(times, abs=0.01)
+    # At the highest rates T and the next P merge.
+    for times in (made.p_times, made.t_times) if rate < 200 else ():
+        assert tops(made.ecg, made.fs, times, 0.03) == pytest.approx(times, abs=0.005)
     assert find_peaks(made.resp)[0] / made.fs == pytest.approx(made.breath_times, abs=0.001)
 
 
