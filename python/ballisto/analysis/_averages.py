@@ -179,10 +179,11 @@ def _named(prefix: str, group: list[int], curves: Floats) -> dict[str, Any]:
     return {f"{prefix}{number}": curve for number, curve in zip(group, curves.T, strict=True)}
 
 
-def ecg_average(work: Work, window: Window) -> None:
+def ecg_average(work: Work, chosen: Chosen | None) -> None:
     """The ECG's own RR-scaled average, to set beside the mechanical ones."""
     require(work.ecg.x.shape[1], NO_ECG)
     require(work.beat_source == "ecg", "the ECG shows too few beats")
+    window = chosen.window if chosen else max(windows(work), key=lambda span: len(span.beats))
     fs, beats = work.ecg.fs, window.beats
     first = max(int((window.start - 5) * fs), 0)
     x = _filters.bandpass(work.ecg.x[first : int((window.stop + 5) * fs), 0], fs, *_ECG_BAND)

@@ -7,12 +7,18 @@ from .._checks import Floats
 from ._averages import columns
 from ._work import Work, centre, percent, require
 
+_SOONEST = 0.05  # Seconds from the R peak: the heart takes this long to open its valve.
+
 
 def pulse(work: Work) -> Floats | None:
     """Each beat's transit time in seconds, or None if only its arrival can be timed."""
     roles, settings = work.source.roles, work.settings
     if roles["distal"] and not roles["proximal"] and work.beat_source == "ecg":
-        arrivals = _between(work, roles["ecg"], roles["distal"])
+        interval = centre(work.beats.intervals)[0]
+        require(interval > 0, "the ECG shows too few beats")
+        # A monitor can delay its pulse by most of a beat, but none precedes its R peak.
+        search = (_SOONEST, _SOONEST + interval)
+        arrivals = _between(work, roles["ecg"], roles["distal"], search)
         work.columns["pulse_arrival_s"] = arrivals
         median, spread = centre(1e3 * arrivals)
         work.record(pulse_arrival_ms=median, pulse_arrival_iqr_ms=spread)
@@ -38,11 +44,13 @@ def pulse(work: Work) -> Floats | None:
     return times
 
 
-def _between(work: Work, proximal: list[int], distal: list[int]) -> Floats:
+def _between(
+    work: Work, proximal: list[int], distal: list[int], search: tuple[float, float] | None = None
+) -> Floats:
     with work.timed("read"):
         both = work.source.load(proximal + distal)
     near, far = both.x[:, : len(proximal)], both.x[:, len(proximal) :]
-    times = _pulse.transit_time(near, far, both.fs, work.beats)
+    times = _pulse.transit_time(near, far, both.fs, work.beats, search=search, threads=work.threads)
     require(np.isfinite(times).any(), "no beat shows a clear pulse at both sensors")
     return times
 

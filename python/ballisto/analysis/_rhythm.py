@@ -68,8 +68,13 @@ def activity(work: Work) -> None:
 def heart(work: Work) -> None:
     beats, duration = work.beats, work.source.duration
     work.record(beats=len(beats), beat_quality=centre(beats.quality)[0])
-    if duration:
-        work.record(coverage_percent=100 * np.nansum(beats.intervals) / duration)
+    coverage = 100 * np.nansum(beats.intervals) / (duration or np.nan)
+    work.record(coverage_percent=coverage)
+    if len(beats) and coverage < 50:
+        work.notes.append(
+            f"Trusted intervals cover only {coverage:.0f}% of the time, "
+            "so heart rate, variability and averages describe only that part."
+        )
     rates = work.columns["heart_rate_bpm"] = vitals.heart_rate(beats, window=None).values
     if np.isfinite(rates).any():
         work.record(heart_rate_bpm=1 / np.nanmean(1 / rates))

@@ -8,7 +8,7 @@ _PATTERNS = {
     "ecg": r"\b(ecg|ekg|electrocardio\w*)|^(lead |ml ?)?(i{1,3}|av ?[rlf]|v|v [1-6]|mcl [1-6])$",
     "resp": r"\b(resp|breath|thor|abd|airflow)|\b(flow|rip|pzt|ribcage)\b|^chest$",
     "bcg": r"\b(bcg|scg|gcg|acc|gyr|ballisto|seismo|piezo|load ?cell|geophone|strain|pvdf|emfi)"
-    r"|\b(force|mat|mattress|bed|lc|fsr|vibration|angular)\b|^([ag] ?)?[xyz]( \d+)?$",
+    r"|\b(force|film|mat|mattress|bed|lc|fsr|vibration|angular)\b|^([ag] ?)?[xyz]( \d+)?$",
     "distal": r"\b(pleth|ppg|bvp)|^(abp|art)$",
 }
 _SLOWEST = {"ecg": 49, "resp": 2, "bcg": 20, "distal": 20}

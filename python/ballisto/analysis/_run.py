@@ -82,9 +82,7 @@ def analyze(
         work.run("reference", _rhythm.reference, times)
     work.run("filter", _filter)
     chosen = work.run("averages", _averages.averages)
-    fullest = max(_averages.windows(work), key=lambda window: len(window.beats))
-    window = fullest if chosen is None else chosen.window
-    work.run("ecg_average", _averages.ecg_average, window)
+    work.run("ecg_average", _averages.ecg_average, chosen)
     work.run("spectrum", _shape.spectrum, chosen)
     work.run("modes", _shape.modes, chosen)
     work.run("geometry", _shape.curve, chosen)
@@ -92,7 +90,7 @@ def analyze(
     if transit_times is not None or settings.path_length or settings.calibration:
         work.run("pressure", _pulse.pressure, work.run("velocity", _pulse.velocity, transit_times))
     with work.timed("views"):
-        _views.keep(work, window)
+        _views.keep(work, chosen)
     return _gather(work)
 
 

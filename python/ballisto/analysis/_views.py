@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from ._averages import Window
+from ._averages import Chosen
 from ._work import Work
 
 _EXCERPT = 8.0
-_MOST_CHANNELS = 12
+_MOST_CHANNELS = 6
 _MOST_BINS = 1000
 
 
-def keep(work: Work, window: Window) -> None:
-    """A few seconds from the middle of `window`, and the signal's level throughout."""
-    times = window.beats.times
-    middle = times[len(times) // 2] if len(times) else (window.start + window.stop) / 2
+def keep(work: Work, chosen: Chosen | None) -> None:
+    """A few seconds from amid the averaged beats, and the signal's level throughout."""
+    times = work.beats.times if chosen is None else chosen.window.beats.times[chosen.average.used]
+    middle = times[len(times) // 2] if len(times) else work.source.duration / 2
     start = float(int(max(min(middle - _EXCERPT / 2, work.source.duration - _EXCERPT), 0)))
     for name, signal in (("ecg", work.ecg), ("bcg", work.filtered)):
         first = round(start * signal.fs)

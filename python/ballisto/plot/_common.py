@@ -65,7 +65,7 @@ def legend(ax: "Axes", **options: Any) -> None:
     """A legend in a row above the axes, where it hides nothing."""
     count = len(options.get("handles") or ax.get_legend_handles_labels()[0])
     if count:
-        options |= {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
+        options |= {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1}
         ax.legend(ncols=min(count, 6), frameon=False, columnspacing=1.4, **options)
 
 

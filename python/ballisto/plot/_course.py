@@ -93,7 +93,7 @@ def _outline(x: NDArray[Any]) -> tuple[Floats, Floats]:
 def rate(rates: "Rates", *, label: str | None = None, ax: "Axes | None" = None) -> "Axes":
     """What `vitals.heart_rate` or `vitals.breathing_rate` gives. A `label` goes in the legend."""
     ax, steps = axes(ax), np.diff(rates.times)
-    style: dict[str, Any] = {"label": label and plain(label), "linewidth": 1.3}
+    style: dict[str, Any] = {"label": label and plain(label, 60), "linewidth": 1.3}
     if len(steps) and np.allclose(steps, steps[0]):
         edges = np.append(rates.times, rates.times[-1] + steps[0])
         ax.plot(np.repeat(edges, 2)[1:-1], np.repeat(rates.values, 2), **style)

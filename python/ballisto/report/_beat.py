@@ -80,7 +80,11 @@ def averages(analysis: Analysis) -> Html:
     heights = [1.9 if len(panels) < 3 else 1.3] * len(panels) + [1.0] * bool(panels)
     figure, axes = rows([1.0 if panels else 2.2] * (ecg is not None) + heights)
     if ecg is not None:
-        axes[0].plot(1e3 * ecg["time_s"], ecg["ecg"], color=INK, linewidth=1.2)
+        # The average is periodic, so its end also shows what precedes the beat.
+        times, values = 1e3 * ecg["time_s"], np.tile(ecg["ecg"], 2)
+        times = np.append(times - times[-1] - times[1], times)
+        first = min(1e3 * analysis.tables["averages"]["time_s"].min(), 0) if panels else -300
+        axes[0].plot(times[times >= first], values[times >= first], color=INK, linewidth=1.2)
         axes[0].set_ylabel(channel_label(summary["channels"]["ecg"][0]))
         axes[0].margins(x=0)
         caption += " The ECG is RR-scaled."
@@ -98,6 +102,7 @@ def averages(analysis: Analysis) -> Html:
         axes[-1].plot(1e3 * result.times, result.sd, color=colour, linewidth=1, label=name)
     axes[-1].set_ylabel(channel_label({"name": "SD of error", "unit": summary["unit"]}))
     axes[-1].set_ylim(bottom=0)
+    axes[-1].margins(x=0)
     legend(axes[0], handles=axes[-1].get_lines())
     label_last(axes, AFTER_BEAT)
     caption += (
@@ -134,7 +139,7 @@ def comparison(analysis: Analysis) -> Html:
         "Count",
         f"ASD ({unit})",
         f"Peak norm ({unit})",
-        "Of the beats' own",
+        "Peak kept",
     ]
     lines = [
         (
@@ -259,7 +264,7 @@ def modes(analysis: Analysis) -> Html:
     plot.modes(found, summary["details"]["working_fs"], ax=ax)
     caption = (
         f"The leading modes of the single beats of {_strongest(analysis)['name']}, with "
-        "their share of the energy. They are not centred, so the first resembles the mean beat."
+        "their share of the energy. They are not centred, so the first is like the mean beat, or its negative."
     )
     cards = figure_cards(summary, ("first_mode_percent", "mode_count"))
     return section("Modes", cards, image(figure, caption))

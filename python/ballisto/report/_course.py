@@ -31,7 +31,7 @@ def label_last(axes: list["Axes"], label: str) -> None:
     """Only the lowest of `rows` names the time axis."""
     for ax in axes:
         ax.set_xlabel(label if ax is axes[-1] else "")
-    axes[0].figure.align_ylabels(axes)
+    axes[0].figure.align_ylabels([ax for ax in axes if ax.get_ylabel()])
 
 
 def channel_label(channel: dict[str, Any]) -> str:
@@ -111,15 +111,15 @@ def _breathing(analysis: Analysis, ax: "Axes") -> None:
 
 
 def _level(analysis: Analysis, ax: "Axes") -> None:
-    from matplotlib.ticker import LogLocator, NullFormatter
-
     level, channel = analysis.arrays["level"], analysis.summary["channels"]["bcg"][0]
     top = np.nanmax(level)
     level = np.maximum(level, 1e-4 * top)
-    ax.semilogy(analysis.arrays["level_times"], level, color=INK, linewidth=0.8)
-    ax.set_ylim(min(np.nanmin(level) / 1.5, top / 8), 1.5 * top)
-    ax.yaxis.set_major_locator(LogLocator(numticks=6))
-    ax.yaxis.set_minor_formatter(NullFormatter())
+    ax.plot(analysis.arrays["level_times"], level, color=INK, linewidth=0.8)
+    if top > 20 * np.nanmin(level):
+        ax.set_yscale("log")
+        ax.minorticks_off()
+    else:
+        ax.set_ylim(0, 1.15 * top)
     ax.set_ylabel("RMS of\n" + channel_label(channel))
 
 
@@ -211,8 +211,8 @@ def agreement(analysis: Analysis) -> Html:
         _whole_time([right], summary["duration_s"])
         caption = (
             "Left: intervals found without the ECG against the ECG's. Right: the delay from each R "
-            "peak to the mechanical beat. That is the J wave on a bed; on a chest it is the wave "
-            "that the detector settled on."
+            "peak to the mechanical beat. That is the wave which the detector marks, as in the "
+            "signal above: usually J on a bed, but check it before you compare recordings."
         )
         parts.append(image(figure, caption))
     return section("Agreement with the ECG", *parts)

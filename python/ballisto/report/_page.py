@@ -71,6 +71,10 @@ def number(value: float | None, unit: str = "", *, digits: int = 3) -> str:
         return "–"
     whole = isinstance(value, int) or 10**digits - 0.5 <= abs(value) < 1e9
     text = f"{value:,.0f}" if whole else f"{value:#.{digits}g}".rstrip(".") if value else "0"
+    if unit in ("%", "ms") and 0 < abs(value) < 1:
+        text = f"{value:z.2f}"
+    elif unit == "%" and 99.95 <= value < 100:
+        text = f"{min(value, 99.99):.2f}"
     return f"{text}{'' if unit in ('', '%') else ' '}{unit}"
 
 

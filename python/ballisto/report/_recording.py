@@ -51,7 +51,7 @@ def _opening(summary: dict[str, Any]) -> Html:
     role = summary["beat_source"]
     names = ", ".join(channel["name"] for channel in summary["channels"][role])
     sentences = [
-        f"Beats are the R peaks of {names}."
+        f"Beats are the R peaks in the channel {names}."
         if role == "ecg"
         else f"Beats come from the mechanical signal alone ({names})."
     ]

@@ -36,11 +36,12 @@ def unit_text(unit: str | None) -> str:
 
 
 def span_text(seconds: float) -> str:
-    """Such as "45 s", "6 min 44 s" or "8 h 0 min"."""
+    """Such as "45 s", "6 min 44 s" or "8 h"."""
     minutes, rest = divmod(round(seconds), 60)
     if minutes < 2:
         return f"{seconds:.3g} s"
-    return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
+    text = f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
+    return text.removesuffix(" 0 s").removesuffix(" 0 min")
 
 
 def figure_cards(summary: dict[str, Any], keys: Iterable[str]) -> Html:
