@@ -14,7 +14,7 @@ using namespace detail;
 
 namespace {
 
-constexpr std::size_t kBlock = 256;
+constexpr std::size_t kBlock = 512;
 constexpr std::size_t kCacheLine = 64;
 
 // An odd number of cache lines, so that successive rows fall into different cache sets.

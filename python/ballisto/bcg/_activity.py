@@ -12,6 +12,8 @@ from . import _template
 from ._motion import HEAVY, STILL, grade, measure, resting_level, widen
 
 _INTERVALS, _WITHIN = 3, 10.0  # So many trusted intervals in so many seconds show a heartbeat.
+_STEADY = 25  # Seconds, over half of which a steady heartbeat shows.
+_STRAY = 4.0  # Any other is believed only within this factor of the steady one's level.
 _LONGEST = 2.5  # Seconds. No interval is longer.
 # A stretch without a beat is an empty bed if, for these seconds, its level stays below this share
 # of the heartbeat's. The quieter it is, the sooner that is clear.
@@ -66,15 +68,13 @@ def activity(x: ArrayLike, fs: float, *, beats: Beats | ArrayLike | None = None)
     heart = _heartbeat(beats, len(motion))
     occupied = np.zeros(len(motion), dtype=bool)
     if heart.any():
-        # The level under a heartbeat is a yardstick that no long motion or absence can shift.
-        resting = resting_level(np.where(heart[:, np.newaxis], level, np.nan))
-        before, after = (resting[index] for index in _nearest(np.isfinite(resting).any(axis=1)))
+        heart, quietest, loudest = _verified(heart, level)
         beatless = ~heart
         beatless[beats.times[(beats.times >= 0) & (beats.times < len(heart))].astype(np.intp)] = (
             False
         )
-        motion[beatless & (grade(level, saturated, np.fmax(before, after)) == HEAVY)] = HEAVY
-        empty = _empty(level / np.fmin(before, after), heart, beatless & (motion == STILL))
+        motion[beatless & (grade(level, saturated, loudest) == HEAVY)] = HEAVY
+        empty = _empty(_ratio(level, quietest), heart, beatless & (motion == STILL))
         before, after = _nearest(np.isfinite(level).any(axis=1))
         for start, stop in runs(~(empty[before] | empty[after])):
             occupied[start:stop] = heart[start:stop].any()
@@ -102,11 +102,32 @@ def _nearest(mask: Mask) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     return where.take(last, mode="clip"), where.take(following, mode="clip")
 
 
-def _empty(ratios: Floats, heart: Mask, idle: Mask) -> Mask:
-    """The seconds that show an empty bed, from each channel's level over the heartbeat's."""
+def _ratio(level: Floats, reference: Floats) -> Floats:
+    """The mean over the known channels of `level` over `reference`."""
+    ratios = level / reference
     known = np.isfinite(ratios)
     with np.errstate(invalid="ignore"):
-        ratio = np.where(known, ratios, 0.0).sum(axis=1) / known.sum(axis=1)
+        return np.where(known, ratios, 0.0).sum(axis=1) / known.sum(axis=1)
+
+
+def _verified(heart: Mask, level: Floats) -> tuple[Mask, Floats, Floats]:
+    """`heart` without stray runs, and the lower and higher of its levels before and after.
+
+    The level under a steady heartbeat is a yardstick that no long motion or absence can shift.
+    """
+    from scipy.ndimage import median_filter
+
+    steady = heart & (median_filter(heart.astype(np.uint8), _STEADY, mode="reflect") > 0)
+    steady = steady if steady.any() else heart
+    resting = resting_level(np.where(steady[:, np.newaxis], level, np.nan))
+    before, after = (resting[index] for index in _nearest(np.isfinite(resting).any(axis=1)))
+    quietest, loudest = np.fmin(before, after), np.fmax(before, after)
+    likely = (_ratio(level, quietest) > 1 / _STRAY) & (_ratio(level, loudest) < _STRAY)
+    return steady | (heart & likely), quietest, loudest
+
+
+def _empty(ratio: Floats, heart: Mask, idle: Mask) -> Mask:
+    """The seconds that show an empty bed, from their level over the heartbeat's."""
     empty = np.zeros(len(heart), dtype=bool)
     for start, stop in runs((ratio < _QUIET[1]) & ~heart):
         empty[start:stop] = stop - start >= _QUIET[0]

@@ -44,9 +44,9 @@ def _require_channels(x: NDArray[Any], least: int, what: str, cure: str) -> None
         raise ValueError(f"{what} needs at least {least} channels, got {x.shape[1]}; {cure}")
 
 
-def _unknown(*shape: int) -> Floats:
+def _allocate(*shape: int) -> Floats:
     _checks.fits_in_memory(8 * np.prod(shape, dtype=float), "the result", "pass a part at a time")
-    return np.full(shape, np.nan)
+    return np.empty(shape)
 
 
 def _integrate(rate: Floats, fs: float) -> Floats:
@@ -64,8 +64,8 @@ def _integrate(rate: Floats, fs: float) -> Floats:
 def speed(x: ArrayLike, fs: float, *, scale: float = _SCALE, threads: int | None = None) -> Floats:
     """The length of the first derivative: ``(samples,)``, in the unit of `x` per second."""
     x, fs, width = _checked(x, fs, scale)
-    result = _unknown(len(x))
-    for where, lengths, _ in stretches(x, width, 1, threads):
+    result = _allocate(len(x))
+    for where, lengths in stretches(x, width, 1, threads):
         np.multiply(lengths[0], fs, out=result[where])
     return result
 
@@ -100,9 +100,9 @@ def frame(
         count = min(3, x.shape[1])
     count = _checks.integer("count", count, least=1, most=MOST_ORDERS)
     _require_channels(x, count, f"a frame of {count} vectors", "lower count")
-    result = _unknown(len(x), count, x.shape[1])
-    for where, _, vectors in stretches(x, width, count, threads, with_vectors=True):
-        result[where] = vectors
+    result = _allocate(len(x), count, x.shape[1])
+    for _ in stretches(x, width, count, threads, vectors=result):
+        pass
     return result
 
 
@@ -125,8 +125,8 @@ def curvatures(
     count = _checks.integer("count", count, least=1, most=MOST_ORDERS - 1)
     cure = "pass count=1" if x.shape[1] == 2 else "a curve has one curvature fewer than channels"
     _require_channels(x, count + 1, f"count={count}", cure)
-    result = _unknown(len(x), count)
-    for where, lengths, _ in stretches(x, width, count + 1, threads):
+    result = _allocate(len(x), count)
+    for where, lengths in stretches(x, width, count + 1, threads):
         with np.errstate(invalid="ignore"):
             for j in range(count):
                 np.divide(lengths[j + 1], lengths[j] * lengths[0], out=result[where, j])
@@ -160,8 +160,8 @@ def affine_speed(
     cure = "pass dimensions=2" if x.shape[1] == 2 else "use the classical speed"
     _require_channels(x, dimensions, f"the affine speed in {dimensions} dimensions", cure)
     axes = principal_axes(x, dimensions) if x.shape[1] > dimensions else None
-    result = _unknown(len(x))
-    for where, lengths, _ in stretches(x, width, dimensions, threads, axes=axes):
+    result = _allocate(len(x))
+    for where, lengths in stretches(x, width, dimensions, threads, axes=axes):
         root = np.cbrt(lengths.prod(axis=0))
         result[where] = fs * (root if dimensions == 2 else np.sqrt(root))
     return result

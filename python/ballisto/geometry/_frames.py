@@ -15,7 +15,7 @@ from .._kernels import kernels
 MOST_ORDERS = 16
 
 _CHUNK = 1 << 19  # Values at a time.
-_MOST_ORDERS_AT_ENDS = 5  # One-sided derivatives beyond this are noise.
+_MOST_DEGREE = 8  # A one-sided fit of a higher degree is noise.
 _ROUNDING = 32 * float(np.finfo(np.float64).eps)
 
 
@@ -26,14 +26,6 @@ class Filters(NamedTuple):
     taps: Floats
     floors: Floats
     reach: int
-
-
-class Stretch(NamedTuple):
-    """The kernel's results for the samples at `where`."""
-
-    where: slice
-    lengths: Floats
-    vectors: Floats
 
 
 @lru_cache(maxsize=64)
@@ -64,7 +56,7 @@ def design(width: float, orders: int) -> Filters:
 
 def _continue_start(x: Floats, degree: int, reach: int) -> Floats:
     """The polynomial fitted to `x`, from `reach` samples before it to twice as many into it."""
-    if not np.isfinite(x).all():
+    if degree > _MOST_DEGREE or not np.isfinite(x).all():
         return np.full((3 * reach, x.shape[1]), np.nan)
     basis = np.polynomial.legendre.legvander(np.arange(-reach, 2 * reach) * 2 / len(x) - 1, degree)
     change = x - x[0]
@@ -80,15 +72,19 @@ def stretches(
     orders: int,
     threads: int | None,
     *,
-    with_vectors: bool = False,
+    vectors: Floats | None = None,
     axes: Floats | None = None,
-) -> Iterator[Stretch]:
-    """The QR factors along ``x @ axes``, for every sample that has any; none if `x` is too short."""
+) -> Iterator[tuple[slice, Floats]]:
+    """Stretches that cover ``x @ axes``, each with the ``(orders, samples)`` diagonal of R.
+
+    `vectors`, if given, receives Q.
+    """
     threads = _checks.thread_count(threads)
-    if width > len(x):
-        return
-    levels, taps, floors, reach = design(width, orders)
+    levels, taps, floors, reach = design(min(width, len(x)), orders)
     if len(x) <= 2 * reach:
+        if vectors is not None:
+            vectors[:] = np.nan
+        yield slice(None), np.full((orders, 1), np.nan)
         return
 
     def read(start: int, stop: int) -> Floats:
@@ -96,21 +92,20 @@ def stretches(
         with np.errstate(invalid="ignore"):
             return part if axes is None else part @ axes
 
-    def factor(start: int, curve: Floats) -> Stretch:
-        lengths, vectors = kernels.geometry_frames(
-            np.ascontiguousarray(curve), levels, taps, floors, with_vectors, threads
-        )
-        return Stretch(slice(start, start + lengths.shape[1]), lengths, vectors)
+    def factor(start: int, curve: Floats) -> tuple[slice, Floats]:
+        where = slice(start, start + len(curve) - 2 * reach)
+        out = None if vectors is None else vectors[where]
+        curve = np.ascontiguousarray(curve)
+        return where, kernels.geometry_frames(curve, levels, taps, floors, out, threads)
 
-    step = max(_CHUNK // (x.shape[1] * (orders if with_vectors else 1)), 4 * reach)
+    step = max(_CHUNK // x.shape[1], 4 * reach)
     for start in range(reach, len(x) - reach, step):
         yield factor(start, read(start - reach, start + step + reach))
-    if orders <= _MOST_ORDERS_AT_ENDS:
-        degree = orders + 3
-        fitted = min(2 * reach, max(reach, 2 * degree))
-        yield factor(0, _continue_start(read(0, fitted), degree, reach))
-        last = read(len(x) - fitted, len(x))[::-1]
-        yield factor(len(x) - reach, _continue_start(last, degree, reach)[::-1])
+    degree = orders + 3
+    fitted = min(2 * reach, max(reach, 2 * degree))
+    yield factor(0, _continue_start(read(0, fitted), degree, reach))
+    last = read(len(x) - fitted, len(x))[::-1]
+    yield factor(len(x) - reach, _continue_start(last, degree, reach)[::-1])
 
 
 def principal_axes(x: NDArray[Any], count: int) -> Floats:

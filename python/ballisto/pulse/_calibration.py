@@ -1,7 +1,6 @@
 """Fits to a user's reference measurements."""
 
 import math
-from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -84,7 +83,7 @@ class PressureLaw(Result):
         if outside.any():
             raise ValueError(
                 "pressures must lie in the law's domain, where it gives a velocity above 0, got "
-                f"{pressures[outside].flat[0]:g}; set those outside to NaN, or calibrate more widely"
+                f"{pressures[outside].flat[0]:g}; set those outside to NaN"
             )
         return velocities
 
@@ -181,14 +180,15 @@ def _fit_extended(velocities: Floats, pressures: Floats) -> tuple[float, ...]:
         slope, intercept = _line(x, pressures)
         return (slope * x + intercept - pressures) / np.ptp(pressures)
 
-    grid = np.array(list(product(np.linspace(*_POLES, 12)[1:-1], repeat=2)))
-    fits = {}
-    for side in edges:
-        start = grid[np.argmin([np.sum(misfit(logs, side) ** 2) for logs in grid])]
-        fits[side] = least_squares(misfit, start, bounds=_POLES, args=(side,), gtol=1e-14)
-    side = min(fits, key=lambda key: fits[key].cost)
-    near, gap = span * np.exp(fits[side].x)
-    slope, intercept = _line(term(fits[side].x, side), pressures)
+    # The misfit is a narrow valley along the gap between the poles, with more than one hollow.
+    fits = [
+        (least_squares(misfit, (0.0, gap), bounds=_POLES, args=(side,), gtol=1e-14), side)
+        for side in edges
+        for gap in (-2.0, 0.0, 1.5, 3.0)
+    ]
+    best, side = min(fits, key=lambda fit: fit[0].cost)
+    near, gap = span * np.exp(best.x)
+    slope, intercept = _line(term(best.x, side), pressures)
     d = 2 / gap
     log_b = 2 * math.log(d * span) - intercept / slope
     if abs(log_b) > 600:

@@ -11,10 +11,12 @@ from ..beats import Beats, as_beats
 _SPEEDS = {"classical": geometry.speed, "affine": geometry.affine_speed}
 _BATCH = 1 << 17  # Values at a time.
 _LONGEST = 1.0  # Seconds. A longer interval widens no search.
-_PEAK = (-0.15, 0.45)  # Where the proximal pulse is sought, in intervals from the beat,
-_SEARCH = (-0.25, 0.75)  # and the distal one, in intervals from that.
+_PEAK = (-0.05, 0.45)  # Where the proximal pulse is sought, in usual intervals from the beat.
+_LATEST = 0.75  # Seconds from there to the distal one, by default.
 _HALF_WINDOW = 0.15  # Seconds of speed that are compared, on each side of the peak.
-_LIKENESS = 0.8  # Noise seldom reaches this correlation.
+_JUMP = 0.25  # Seconds. No transit time changes by this much in one beat.
+_LIKENESS = 0.8  # Noise seldom reaches this correlation at its best lag,
+_UNALIGNED_LIKENESS = 0.5  # or this one at a given lag.
 
 
 def _span(name: str, value: ArrayLike) -> Floats:
@@ -62,12 +64,16 @@ def _delays(
     field = np.where((needed >= bounds[:, :1]) & (needed < bounds[:, 1:] + width), field, 0.0)
     usable = np.isfinite(field).all(axis=1) & np.isfinite(pattern).all(axis=1)
     field[~usable], pattern[~usable] = 0.0, 0.0
-    covariance = fftconvolve(field, pattern[:, ::-1], "valid", axes=1)
+    # The taper keeps a neighbouring wave, such as a tall P, from standing in for the pulse.
+    tapered = (pattern - pattern.min(axis=1, keepdims=True)) * (1 - np.linspace(-1, 1, width) ** 2)
+    tapered -= tapered.mean(axis=1, keepdims=True)
+    patterns = np.array([tapered, pattern])[..., ::-1]
+    coarse, covariance = fftconvolve(np.array([field, field]), patterns, "valid", axes=2)
 
     # Covariance picks the large pulse over a small echo, but leans towards more energy.
     # Correlation does not lean, so it has the last word nearby.
     steps = np.arange(-(half // 5) - 1, half // 5 + 2)
-    nearby = np.clip(_best(covariance, bounds)[:, np.newaxis] + steps, bounds[:, :1], bounds[:, 1:])
+    nearby = np.clip(_best(coarse, bounds)[:, np.newaxis] + steps, bounds[:, :1], bounds[:, 1:])
     sums = np.zeros((2, len(field), field.shape[1] + 1))
     np.cumsum([field, field**2], axis=2, out=sums[..., 1:])
     at = rows[:, np.newaxis]
@@ -80,7 +86,8 @@ def _delays(
 
     # Sensors of different kinds do not look alike, but each repeats itself from beat to beat.
     found = _standardised(field[at, lag[:, np.newaxis] + np.arange(width)])
-    repeats = np.minimum(*((w[1:] * w[:-1]).sum(axis=1) for w in (found, pattern))) > _LIKENESS
+    repeats = np.vecdot(found[1:], found[:-1]) > _LIKENESS
+    repeats &= np.vecdot(pattern[1:], pattern[:-1]) > _UNALIGNED_LIKENESS
     usable &= (
         (correlation[rows, best] > _LIKENESS)
         | np.append(repeats, False)
@@ -89,6 +96,21 @@ def _delays(
     usable &= (lag > bounds[:, 0]) & (lag < bounds[:, 1]) & (np.abs(steps[best]) < steps[-1])
     usable &= np.minimum(peaks, peaks + lag + least) >= half
     return np.where(usable, least + lag + fraction, np.nan)
+
+
+def _peak_offset(near: Floats, marks: NDArray[np.intp], window: NDArray[np.intp]) -> int:
+    """Samples from a beat's mark to its pulse: one for all, lest rival waves take turns."""
+    rows = _windows(near, marks[:: len(marks) // 500 + 1] + window[0], window[1] - window[0] + 1)
+    totals = rows.sum(axis=1)
+    return int(window[0] + np.argmax(1 / totals[totals > 0] @ rows[totals > 0]))
+
+
+def _drop_lone(times: Floats) -> Floats:
+    """In place, blank each time that no neighbour is near: it is chance, or another pulse's."""
+    apart = ~(np.abs(np.diff(times)) < _JUMP)
+    if len(times) > 2:
+        times[np.append(True, apart) & np.append(apart, True)] = np.nan
+    return times
 
 
 def transit_time(
@@ -116,21 +138,22 @@ def transit_time(
         ``"classical"`` compares `geometry.speed`; ``"affine"`` compares `geometry.affine_speed`,
         and needs two or more axes on each sensor.
     search
-        The least and the greatest delay, in seconds. The default, from -1/4 to 3/4 of the beat
-        interval (taken as at most 1 s), holds one pulse.
+        The least and the greatest delay, in seconds. The default holds one pulse: it is one beat
+        interval long (at most 1 s), and ends at 98% of the interval or 0.75 s, whichever is less.
     scale, threads
         As in `geometry`.
 
     Returns
     -------
     One value a beat, to a fraction of a sample. It is NaN near a gap or an end, on the edge of
-    `search`, and where the pulses resemble neither each other nor those of a neighbouring beat.
-    All are NaN if the median is within half a sample of 0: the sensors coincide.
+    `search`, where the pulses resemble neither each other nor those of a neighbouring beat, and
+    where neither neighbour has a value within 0.25 s. All are NaN if the median is within half a
+    sample of 0: the sensors coincide.
 
     Notes
     -----
     The paper subtracts the times of the speed's peaks. A pulse has several of like height, so here
-    the squared speeds are cross-correlated over 0.3 s round the proximal peak.
+    the squared speeds are cross-correlated over 0.3 s round the proximal one's usual peak.
     """
     proximal, distal = _checks.signal("proximal", proximal), _checks.signal("distal", distal)
     if len(proximal) != len(distal):
@@ -152,22 +175,22 @@ def transit_time(
     if len(times) > 1:
         gaps[[0, -1]] = gaps[[1, -2]]
     around = np.column_stack([gaps[:-1], gaps[1:]])
-    windows = _samples(times[:, np.newaxis] + around * _PEAK, fs)
-    lags = _samples(around * _SEARCH if limits is None else np.tile(limits, (len(times), 1)), fs)
+    marks = _samples(times, fs)
+    peaks = marks + _peak_offset(near, marks, _samples(np.median(gaps) * np.array(_PEAK), fs))
+    reach = np.minimum(0.98 * around, _LATEST)
+    reach[:, 0] -= around[:, 0]
+    lags = _samples(reach if limits is None else np.broadcast_to(limits, reach.shape), fs)
     step = max(8, _BATCH // round(2 * fs))
     for first in range(0, len(times), step):
         # A beat more on each side gives the outer ones their neighbours.
         part = slice(max(first - 1, 0), first + step + 1)
-        starts = windows[part, 0]
-        bounds = windows[part] - starts[:, np.newaxis]
-        peaks = starts + _best(_windows(near, starts, bounds.max() + 1), bounds)
         with np.errstate(divide="ignore", invalid="ignore"):
-            delays = _delays(near, far, peaks, lags[part], round(_HALF_WINDOW * fs))
+            delays = _delays(near, far, peaks[part], lags[part], round(_HALF_WINDOW * fs))
         result[first : first + step] = delays[first - part.start :][:step]
     known = result[np.isfinite(result)]
     if len(known) and abs(np.median(known)) < 0.5:
         result[:] = np.nan
-    return result / fs
+    return _drop_lone(result / fs)
 
 
 def _peak_positions(values: Floats, starts: NDArray[np.intp], width: int) -> Floats:
@@ -209,7 +232,7 @@ def curvature_transit_time(
     beats
         A mark of each beat.
     arch, bifurcation
-        ``(start, stop)`` seconds after the mark in which each peak is sought. They must not overlap.
+        ``(start, stop)`` seconds after the mark in which each peak is sought; no overlap.
     order
         Which curvature to use: 1 or 2.
     scale, threads
@@ -218,7 +241,7 @@ def curvature_transit_time(
     Returns
     -------
     One value a beat, to a fraction of a sample. It is NaN unless each window holds one whole peak
-    and no other of half its height.
+    and no other of half its height, and a neighbouring beat has a value too.
     """
     x, fs, times = _checks.signal("x", x), _checks.positive("fs", fs), as_beats(beats).times
     spans = _span("arch", arch), _span("bifurcation", bifurcation)
@@ -236,11 +259,11 @@ def curvature_transit_time(
         for first in range(0, len(times) if width <= len(x) else 0, step):
             part = slice(first, first + step)
             row[part] = _peak_positions(bend, _samples(times[part] + start, fs), width)
-    return (positions[1] - positions[0]) / fs
+    return _drop_lone((positions[1] - positions[0]) / fs)
 
 
 def velocity(transit_times: ArrayLike, length: float) -> Floats:
-    """Pulse wave velocity in m/s, over a path of `length` metres; NaN unless the time is above 0."""
+    """Pulse wave velocity in m/s over a path of `length` metres; NaN for times not above 0."""
     times, length = (
         _checks.floats("transit_times", transit_times),
         _checks.positive("length", length),

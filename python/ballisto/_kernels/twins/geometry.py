@@ -94,18 +94,20 @@ def _frames(
 
 
 def geometry_frames(
-    x: Floats, levels: int, taps: Floats, floors: Floats, with_vectors: bool, threads: int
-) -> tuple[Floats, Floats]:
+    x: Floats, levels: int, taps: Floats, floors: Floats, vectors: Floats | None, threads: int
+) -> Floats:
     reach = ((taps.shape[1] + 1) << levels) - 2
     inner = len(x) - 2 * reach
     if inner <= 0:
         raise ValueError("x must be longer than the filters")
     lengths = np.empty((len(taps), inner))
-    vectors = np.empty((inner if with_vectors else 0, len(taps), x.shape[1]))
+    if vectors is not None and vectors.shape != (inner, len(taps), x.shape[1]):
+        raise ValueError("vectors must have shape (inner, orders, channels)")
+    out = np.empty((0, 0, 0)) if vectors is None else vectors
     task = max(_TASK, 2 * reach)
 
     def work(start: int) -> None:
-        _frames(x, levels, taps, floors, lengths, vectors, start, min(start + task, inner))
+        _frames(x, levels, taps, floors, lengths, out, start, min(start + task, inner))
 
     run_each(work, range(0, inner, task), threads)
-    return lengths, vectors
+    return lengths
