@@ -79,6 +79,7 @@ def test_no_beats_without_a_heart(detect):
         np.full(6000, np.nan),
         white,
         white[:800, 0],
+        np.random.default_rng(0).standard_t(3, 6000),
         white[:, 0].cumsum(),
         sosfilt(butter(2, (4, 7), "bandpass", fs=FS, output="sos"), white[:, 0]),
         np.round(0.25 * white[:, 0]),

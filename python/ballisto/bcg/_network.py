@@ -20,8 +20,8 @@ HALF = 11  # Samples on each side of the centre of the window in question: 0.22 
 _DETAIL = 30  # Samples on each side that are seen one by one.
 _CONTEXT = np.arange(-20, 21) / 8  # Usual intervals from the centre at which the tops are seen.
 _HOP = 4
-_SPACING = 0.45  # The least between beats, in usual intervals.
-_VOTES = 0.3  # The least share of windows that must vote for a beat.
+_SPACING = 0.55  # The least between beats, in usual intervals.
+_VOTES = 0.25  # The least share of windows that must vote for a beat.
 INPUTS = 2 * _DETAIL + 1 + len(_CONTEXT) + 1
 
 Singles = NDArray[np.float32]

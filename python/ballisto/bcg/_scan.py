@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .._checks import Floats
 from .._filters import refine_peaks
 from ..beats import Beats
-from ._trace import LONGEST, RATE, SHORTEST, Indices, Trace, cut, traces
+from ._trace import LONGEST, SHORTEST, Indices, Trace, cut, traces
 
 _REACH = 50  # Samples on each side of a beat that make up its shape.
 _NEAR = 15  # Samples from the trace's peak within which J is sought.
@@ -18,6 +18,7 @@ _SLACK = 3  # Samples by which that comparison may move it.
 _FEWEST = 4  # Beats from which a shape can be learnt.
 _EVIDENCE = 0.6  # The least for a heartbeat. Gaussian noise gives about 0,
 _CHANCE = 18.0  # and seldom more than this over the number of peaks.
+_UNEVEN = 0.2  # The typical relative change between intervals from which that is doubled.
 _CREST = 2.3  # The least height of a typical beat, in RMS.
 _STEP = 3.0  # The ratio of levels from which a section is judged in two parts.
 _SHARE = 0.4  # Of the usual evidence, that a stretch of beats must have.
@@ -27,7 +28,7 @@ _SPREAD = 1.35  # The most that an interval may differ from those round it, as a
 
 
 def scan(x: NDArray[Any], fs: float, pick: Callable[[Trace], Indices]) -> Beats:
-    """The beats in ``(samples, channels)`` `x`, where `pick` gives the peaks that it takes for J."""
+    """The beats in ``(samples, channels)`` `x`; `pick` gives a trace's J peaks."""
     parts, latest, shape = [], -np.inf, None
     for trace in traces(x, fs):
         marks = pick(trace)
@@ -71,11 +72,11 @@ def _repeating(trace: Trace, marks: Indices) -> NDArray[np.bool_]:
     for side in sides:
         evidence = _evidence(spectra, side)
         usual = evidence[side].mean()
-        # A steady hum repeats too, but its peaks stand hardly above its RMS.
-        if (
-            usual > max(_EVIDENCE, _CHANCE / side.sum())
-            and np.median(windows[side, _REACH]) > _CREST
-        ):
+        # Spiky noise shares a little shape, but has no rhythm.
+        uneven = np.median(np.abs(np.diff(np.log(np.diff(marks[side]))))) > _UNEVEN
+        needed = max(_EVIDENCE, _CHANCE / side.sum()) * (2 if uneven else 1)
+        # A steady hum has both, but its peaks stand hardly above its RMS.
+        if usual > needed and np.median(windows[side, _REACH]) > _CREST:
             # Beats go on through light motion, but a quieter side must stand by itself.
             alike = evidence[loud].mean() > _SHARE * usual
             local = median_filter(evidence, _NEIGHBOURS, mode="mirror")
