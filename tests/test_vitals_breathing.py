@@ -115,9 +115,9 @@ def test_heavy_motion_and_an_empty_bed_have_no_rate():
     )
 
 
-def test_seconds_marked_as_moving_are_gaps():
+def test_seconds_of_heavy_motion_are_gaps():
     motion = np.zeros(240, dtype=np.int8)
-    motion[62:88] = 1
+    motion[62:88], motion[120:150] = 2, 1
     rates = vitals.breathing_rate(BELT, FS, motion=motion)
     np.testing.assert_allclose(rates.values, [15, 15, np.nan] + [15] * 5, atol=0.3)
 

@@ -9,11 +9,12 @@ from .. import _checks
 from .._checks import Floats
 from ..beats import Beats, as_beats
 from . import _breaths, _traces
-from ._windows import Rates, window_count
+from ._windows import LEAST_COVER, Rates, window_count
 
 _LEAST_RATE, _LEAST_RATE_FOR_BEATS = 1.0, 20.0
-_LEAST_COVER = 0.4
+_ENOUGH_WHOLE = 0.4
 _AGREEMENT = 0.15
+_HEAVY = 2
 
 
 def breaths(x: ArrayLike, fs: float) -> Floats:
@@ -54,7 +55,7 @@ def breathing_rate(
     """Breaths per minute over consecutive windows, from a breathing or a mechanical sensor.
 
     A window's rate is 60 over the mean time between its breaths. It is NaN where unbroken breathing
-    covers under 40% of the window, and where the channels disagree.
+    covers under a quarter of the window, and where the channels disagree.
 
     Parameters
     ----------
@@ -72,7 +73,8 @@ def breathing_rate(
         of its J waves; needs `beats`, and sees no rate above 0.45 of the heart's. ``"auto"``: the
         low band and, given `beats`, amplitudes in the windows where that shows nothing.
     motion
-        One code per second of `x`, such as ``bcg.activity(...).motion``. Seconds above 0 are gaps.
+        One code per second of `x`, such as ``bcg.activity(...).motion``. Heavy motion (2) is a
+        gap; breathing shows through light motion. In an array of truth values, True is a gap.
 
     Notes
     -----
@@ -90,7 +92,10 @@ def breathing_rate(
         raise ValueError(
             "method 'amplitude' needs beats, got beats=None; pass beats=bcg.detect(x, fs)"
         )
-    moving = None if motion is None else _checks.one_channel("motion", motion) > 0
+    moving = None
+    if motion is not None:
+        codes = _checks.one_channel("motion", motion)
+        moving = codes if codes.dtype == np.bool_ else codes >= _HEAVY
     edges = window * np.arange(window_count(len(x) / fs, window) + 1, dtype=np.float64)
 
     values = np.full(len(edges) - 1, np.nan)
@@ -134,6 +139,6 @@ def _window_rates(found: _breaths.Breaths, edges: Floats) -> Floats:
     first, last = after[:-1], np.maximum(after[1:] - 1, after[:-1])
     whole = totals.take(last, axis=1, mode="clip") - totals.take(first, axis=1, mode="clip")
     parts = np.diff([np.interp(edges, found.times, total) for total in totals])
-    least = _LEAST_COVER * np.diff(edges)
-    number, covered, evidence = np.where(whole[1] >= least, whole, parts)
+    least = LEAST_COVER * np.diff(edges)
+    number, covered, evidence = np.where(whole[1] >= _ENOUGH_WHOLE * np.diff(edges), whole, parts)
     return np.where(covered >= least, [60.0 * number / np.maximum(covered, least), evidence], 0.0)

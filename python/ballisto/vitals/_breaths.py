@@ -6,7 +6,7 @@ the noise or they are too much alike to be noise. So the spectrum only guides: b
 one by one, however irregular they are.
 """
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -32,7 +32,7 @@ _ROUGH, _LARGE = 3.0, 8.0  # Roughness and size, over the usual ones, that mean 
 _SPARSE = 12  # Samples between updates of what is usual.
 
 # Contrast is a rhythm's power over that of the background at its frequency. Evidence is the log
-# contrast less twice the unevenness of depths and intervals: on noise it is about -0.6 ± 0.35.
+# contrast less twice the unevenness of depths and intervals: on noise it is mostly below 0.
 _LEAST_CONTRAST, _LEAST_EVIDENCE = 2.0, 0.45
 _NOISE_LOG_CONTRAST, _NOISE_UNEVENNESS = 0.9, 0.37
 
@@ -72,9 +72,8 @@ def find(trace: Trace, moving: NDArray[np.bool_] | None = None) -> Breaths:
     frequencies = np.linspace(0.0, trace.fs / 2, _FRAME // 2 + 1)
     ceiling = None if trace.ceiling is None else _frames(trace.ceiling, "reflect").mean(axis=1)
     rhythm, contrast = _rhythm(spectra, frequencies, ceiling)
-    wave = _follow(spectra, frequencies, running_median(rhythm, 5), narrow=ceiling is not None)[
-        : len(level)
-    ]
+    wave = _follow(spectra, frequencies, running_median(rhythm, 5), narrow=ceiling is not None)
+    wave = wave[: len(level)]
 
     ordered = np.sort(_frames(wave, "reflect"), axis=1)
     swing = ordered[:, -1 - _FRAME // 24] - ordered[:, _FRAME // 24]
@@ -84,6 +83,7 @@ def find(trace: Trace, moving: NDArray[np.bool_] | None = None) -> Breaths:
     centres = _HOP * np.arange(len(swing))
     deep = found["prominences"] > np.interp(peaks, centres, least)
 
+    lasting = _lasting(contrast, _frames(gaps, "reflect").mean(axis=1) > 0.5)
     gaps |= (contrast < _LEAST_CONTRAST)[(np.arange(len(gaps)) + _HOP // 2) // _HOP]
     peaks = peaks[deep & ~gaps[peaks]]
     if len(peaks) < 2:
@@ -94,32 +94,37 @@ def find(trace: Trace, moving: NDArray[np.bool_] | None = None) -> Breaths:
     intervals[broken] = np.nan
 
     depths = wave[peaks] - np.append(np.nan, np.minimum.reduceat(wave, peaks)[:-1])
-    evidence = np.interp(peaks, centres, _lasting(contrast))
+    evidence = np.interp(peaks, centres, lasting)
     evidence -= 2.0 * (_unevenness(depths) + _unevenness(intervals))
     real = evidence > _LEAST_EVIDENCE
     intervals[1:][~real[:-1]] = np.nan
     return Breaths(times[real], intervals[real], evidence[real], peaks[real], wave)
 
 
-def _lasting(contrast: Floats) -> Floats:
-    """The mean log contrast over 90 s, counted as that of noise beyond the ends.
+def _lasting(contrast: Floats, empty: NDArray[np.bool_]) -> Floats:
+    """The mean log contrast over 90 s.
 
     A frame far beyond what noise reaches needs no support, or no short recording would pass.
     """
-    from scipy.ndimage import uniform_filter1d
-
     logs = np.log(np.maximum(contrast, 1.0))
-    mean = uniform_filter1d(np.minimum(logs, 4.0), 11, mode="constant", cval=_NOISE_LOG_CONTRAST)
+    mean = _cautious_mean(np.where(empty, np.nan, np.minimum(logs, 4.0)), _NOISE_LOG_CONTRAST)
     return np.maximum(mean, np.minimum(logs - 1.5, 4.0))
 
 
 def _unevenness(values: Floats) -> Floats:
-    """The mean relative change over 11 breaths. An unknown one counts as that of noise."""
+    """The mean relative change from breath to breath."""
+    changes = np.abs(np.diff(np.log(np.maximum(values, 1e-300)), prepend=np.nan))
+    return _cautious_mean(np.minimum(changes, 0.7), _NOISE_UNEVENNESS)
+
+
+def _cautious_mean(values: Floats, noise: float) -> Floats:
+    """A running mean of 11, in which each unknown value counts as half a value of `noise`."""
     from scipy.ndimage import uniform_filter1d
 
-    changes = np.abs(np.diff(np.log(np.maximum(values, 1e-300)), prepend=np.nan))
-    changes = np.nan_to_num(np.minimum(changes, 0.7), nan=_NOISE_UNEVENNESS)
-    return uniform_filter1d(changes, 11, mode="constant", cval=_NOISE_UNEVENNESS)
+    known = np.isfinite(values)
+    parts = np.stack([np.where(known, values - noise, 0.0), known])
+    total, share = uniform_filter1d(parts, 11, mode="constant")
+    return noise + total / (0.5 + 0.5 * share)
 
 
 def _level(values: Floats, fs: float) -> tuple[Floats, NDArray[np.bool_]]:
@@ -146,7 +151,7 @@ def _level(values: Floats, fs: float) -> tuple[Floats, NDArray[np.bool_]]:
     return level * (usual_size / np.maximum(size / 1.5, usual_size)), jolts
 
 
-def _frames(y: Floats, mode: Literal["constant", "reflect"] = "constant") -> Floats:
+def _frames(y: NDArray[Any], mode: Literal["constant", "reflect"] = "constant") -> Floats:
     """A view of overlapping frames, centred on every `_HOP`-th sample up to and past the end."""
     padded = np.pad(y, (_FRAME // 2, _FRAME // 2 + -len(y) % _HOP), mode)
     return sliding_window_view(padded, _FRAME)[::_HOP]

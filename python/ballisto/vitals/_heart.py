@@ -9,9 +9,8 @@ from .._filters import runs
 from .._result import Result
 from ..beats import Beats, as_beats
 from . import _intervals
-from ._windows import Rates, window_count
+from ._windows import LEAST_COVER, Rates, window_count
 
-_LEAST_COVER = 0.25
 _UNIX_TIMES = 1e8
 
 # Each band's edges in Hz, and the shortest unbroken run, in seconds, that can show it.
@@ -98,7 +97,7 @@ def heart_rate(
     owners = places[inside].astype(np.intp)
     number = np.bincount(owners, minlength=count)
     covered = np.bincount(owners, intervals[inside], minlength=count)
-    enough = (number >= 2) & (covered >= _LEAST_COVER * window)
+    enough = (number >= 2) & (covered >= LEAST_COVER * window)
     values = np.divide(60.0 * number, covered, out=np.full(count, np.nan), where=enough)
     return Rates(window * np.arange(count, dtype=np.float64), values)
 

@@ -6,6 +6,8 @@ from .. import _checks
 from .._checks import Floats
 from .._result import Result
 
+LEAST_COVER = 0.25  # The share of a window that usable intervals must fill.
+
 
 class Rates(Result):
     """A rate through time.
