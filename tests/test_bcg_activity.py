@@ -167,3 +167,9 @@ def test_stray_beats_in_an_empty_bed_are_no_entry():
     truth = simulate.recording(duration=200, fs=FS, noise=0.02, exits=[(80, 200)])
     found = bcg.activity(truth.bcg, FS, beats=[*truth.j_times, *range(130, 137)])
     assert_array_equal(found.occupied, truth.occupied)
+
+
+def test_a_restless_sleeper_is_present_though_no_beat_is_found():
+    bursts = [(10, 20), (35, 45), (60, 70)]
+    truth = simulate.recording(duration=150, fs=FS, motion=bursts, exits=[(85, 150)])
+    assert_array_equal(bcg.activity(truth.bcg, FS, beats=[]).occupied, truth.occupied)

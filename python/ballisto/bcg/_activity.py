@@ -13,7 +13,8 @@ from ._motion import HEAVY, STILL, grade, measure, resting_level, widen
 
 _INTERVALS, _WITHIN = 3, 10.0  # So many trusted intervals in so many seconds show a heartbeat.
 _STEADY = 25  # Seconds, over half of which a steady heartbeat shows.
-_STRAY = 4.0  # Any other is believed only within this factor of the steady one's level.
+_STRAY = 4.0  # Other signs are believed only within this factor of the steady one's level.
+_PAUSE = 40  # Seconds. Three heavy movements with shorter pauses are a person's.
 _LONGEST = 2.5  # Seconds. No interval is longer.
 # A stretch without a beat is an empty bed if, for these seconds, its level stays below this share
 # of the heartbeat's. The quieter it is, the sooner that is clear.
@@ -58,8 +59,8 @@ def activity(x: ArrayLike, fs: float, *, beats: Beats | ArrayLike | None = None)
     -----
     Enosium's paper puts fixed limits on the standard deviation. Here motion is a level well above
     the resting one round it, or clipping, or a square wave; and a stay in bed must hold a
-    heartbeat, so noise alone is an empty bed however loud it is. A gap (NaN) is occupied unless the
-    bed is empty next to it.
+    heartbeat or repeated heavy motion, so noise alone is an empty bed however loud it is. A gap
+    (NaN) is occupied unless the bed is empty next to it.
     """
     x, fs = _checks.signal("x", x), _template.checked_rate(fs)
     level, saturated = measure(x, fs)
@@ -67,17 +68,18 @@ def activity(x: ArrayLike, fs: float, *, beats: Beats | ArrayLike | None = None)
     beats = _template.detect(x, fs, motion != HEAVY) if beats is None else as_beats(beats)
     heart = _heartbeat(beats, len(motion))
     occupied = np.zeros(len(motion), dtype=bool)
-    if heart.any():
-        heart, quietest, loudest = _verified(heart, level)
-        beatless = ~heart
+    signs = heart | (_restless(motion) & (level > 0).any(axis=1))
+    if signs.any():
+        present, quietest, loudest = _verified(heart, signs, level)
+        beatless = ~present
         beatless[beats.times[(beats.times >= 0) & (beats.times < len(heart))].astype(np.intp)] = (
             False
         )
         motion[beatless & (grade(level, saturated, loudest) == HEAVY)] = HEAVY
-        empty = _empty(_ratio(level, quietest), heart, beatless & (motion == STILL))
+        empty = _empty(_ratio(level, quietest), present, beatless & (motion == STILL))
         before, after = _nearest(np.isfinite(level).any(axis=1))
         for start, stop in runs(~(empty[before] | empty[after])):
-            occupied[start:stop] = heart[start:stop].any()
+            occupied[start:stop] = present[start:stop].any()
     changes = np.diff(occupied.astype(np.int8))
     entries, exits = (np.flatnonzero(changes == sign) + 1.0 for sign in (1, -1))
     return Activity(motion, occupied, entries, exits)
@@ -91,6 +93,18 @@ def _heartbeat(beats: Beats, seconds: int) -> Mask:
     ends, lengths = ends[company >= _INTERVALS], lengths[company >= _INTERVALS]
     middles = np.arange(seconds) + 0.5
     return np.append(ends - lengths, np.inf)[np.searchsorted(ends, middles)] <= middles
+
+
+def _restless(motion: NDArray[np.int8]) -> Mask:
+    """The still seconds amid repeated heavy motion, which can be too few to learn a beat from."""
+    episodes = runs(motion != STILL)
+    heavy = np.append(0, np.cumsum(motion == HEAVY))
+    episodes = episodes[heavy[episodes[:, 1]] > heavy[episodes[:, 0]]]
+    short = episodes[1:, 0] - episodes[:-1, 1] < _PAUSE
+    restless = np.zeros(len(motion), dtype=bool)
+    for first in np.flatnonzero(short[1:] & short[:-1]):
+        restless[episodes[first, 1] : episodes[first + 2, 0]] = True
+    return restless & (motion == STILL)
 
 
 def _nearest(mask: Mask) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
@@ -110,28 +124,28 @@ def _ratio(level: Floats, reference: Floats) -> Floats:
         return np.where(known, ratios, 0.0).sum(axis=1) / known.sum(axis=1)
 
 
-def _verified(heart: Mask, level: Floats) -> tuple[Mask, Floats, Floats]:
-    """`heart` without stray runs, and the lower and higher of its levels before and after.
+def _verified(heart: Mask, signs: Mask, level: Floats) -> tuple[Mask, Floats, Floats]:
+    """The `signs` of life at a likely level, and the lower and higher of the levels round them.
 
     The level under a steady heartbeat is a yardstick that no long motion or absence can shift.
     """
     from scipy.ndimage import median_filter
 
     steady = heart & (median_filter(heart.astype(np.uint8), _STEADY, mode="reflect") > 0)
-    steady = steady if steady.any() else heart
+    steady = steady if steady.any() else signs
     resting = resting_level(np.where(steady[:, np.newaxis], level, np.nan))
     before, after = (resting[index] for index in _nearest(np.isfinite(resting).any(axis=1)))
     quietest, loudest = np.fmin(before, after), np.fmax(before, after)
     likely = (_ratio(level, quietest) > 1 / _STRAY) & (_ratio(level, loudest) < _STRAY)
-    return steady | (heart & likely), quietest, loudest
+    return steady | (signs & likely), quietest, loudest
 
 
-def _empty(ratio: Floats, heart: Mask, idle: Mask) -> Mask:
+def _empty(ratio: Floats, present: Mask, idle: Mask) -> Mask:
     """The seconds that show an empty bed, from their level over the heartbeat's."""
-    empty = np.zeros(len(heart), dtype=bool)
-    for start, stop in runs((ratio < _QUIET[1]) & ~heart):
+    empty = np.zeros(len(ratio), dtype=bool)
+    for start, stop in runs((ratio < _QUIET[1]) & ~present):
         empty[start:stop] = stop - start >= _QUIET[0]
-    for start, stop in runs(idle & np.isfinite(ratio) & ~widen(heart, 1)):
+    for start, stop in runs(idle & np.isfinite(ratio) & ~widen(present, 1)):
         if stop - start >= _PULSELESS[0][0]:
             usual = np.median(ratio[start:stop])
             if any(stop - start >= seconds and usual < share for seconds, share in _PULSELESS):
