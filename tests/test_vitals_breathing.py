@@ -53,6 +53,17 @@ def test_without_a_low_band_amplitudes_give_the_rate_and_the_heart_does_not(hear
     np.testing.assert_allclose(rates.values, 12, atol=0.8)
 
 
+@pytest.mark.parametrize("period", [0.8, 0.8534, 0.9047])
+@pytest.mark.parametrize(("turn", "expected"), [(0.3, 15), (0, np.nan)])
+def test_a_change_of_shape_shows_breathing_and_the_sampling_grid_does_not(period, turn, expected):
+    beats = np.arange(0, 241, period)
+    nearest = beats[np.rint(TIMES / period).astype(int)]
+    since, phase = TIMES - nearest - 0.1, turn * np.sin(2 * np.pi * 0.25 * nearest)
+    x = np.exp(-0.5 * (since / 0.08) ** 2) * np.cos(2 * np.pi * 10 * since + phase)
+    rates = vitals.breathing_rate(x, FS, beats=beats, method="amplitude")
+    np.testing.assert_allclose(rates.values, expected, atol=0.3)
+
+
 @pytest.mark.parametrize("method", ["low_band", "amplitude"])
 def test_gain_offset_and_layout_change_nothing(method):
     truth = bed()

@@ -80,7 +80,7 @@ def breathing_rate(
     -----
     The amplitude method is from Enosium's report. Departures: a J wave's amplitude is the RMS of
     its complex rather than one sample, and the series is filtered and tested for a rhythm before
-    its cycles are counted.
+    its cycles are counted. Where size shows no rhythm, the complex's main change of shape is tried.
     """
     x = _checks.signal("x", x)
     window = _checks.positive("window", window)
@@ -101,10 +101,11 @@ def breathing_rate(
     values = np.full(len(edges) - 1, np.nan)
     if method != "amplitude":
         values = _vote((_traces.low_band(column, fs) for column in x.T), moving, edges)
-    missing = np.isnan(values)
-    if method != "low_band" and times is not None and fs >= _LEAST_RATE_FOR_BEATS and missing.any():
-        traces = (_traces.amplitudes(column, fs, times) for column in x.T)
-        values[missing] = _vote(traces, moving, edges)[missing]
+    if method != "low_band" and times is not None and fs >= _LEAST_RATE_FOR_BEATS:
+        for trace in (_traces.amplitudes, _traces.shapes):
+            if (missing := np.isnan(values)).any():
+                traces = (trace(column, fs, times) for column in x.T)
+                values[missing] = _vote(traces, moving, edges)[missing]
     return Rates(edges[:-1], values)
 
 
