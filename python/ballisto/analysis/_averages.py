@@ -1,4 +1,4 @@
-"""The stage that averages beats: in every window, and every way in the best of them."""
+"""The stage that averages beats: in every window, and every way in a typical one."""
 
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -13,6 +13,7 @@ from ._rhythm import NO_BCG, NO_ECG
 from ._work import Work, require, stacked, table
 
 _ECG_BAND = (0.5, 40.0)
+_NEARLY = 0.99
 _PAIR = ("rr", "dba")
 _FIGURES = ("asd", "peak_norm", "beat_peak_mean", "beat_peak_sd")
 
@@ -29,7 +30,7 @@ class Window:
 
 @dataclass(frozen=True)
 class Chosen:
-    """The window with the most usable cycles, and its DBA average of the leading channels."""
+    """The window that stands for the recording, and its DBA average of the leading channels."""
 
     window: Window
     average: ensemble.Average
@@ -62,7 +63,7 @@ def averages(work: Work) -> Chosen:
     options: dict[str, Any] = {"motion": work.motion, "threads": work.threads}
     spans = windows(work)
     scaled = [ensemble.average(x, fs, span.beats, method="rr", **options) for span in spans]
-    best = int(np.argmax([result.count for result in scaled]))
+    best = _typical(work, spans, scaled)
     require(len(scaled[best].times), _too_few(scaled[best]))
     window = spans[best]
 
@@ -90,6 +91,17 @@ def averages(work: Work) -> Chosen:
     strongest = work.groups[0][int(np.argmax(dba.average.std(axis=0)))]
     work.details["strongest_channel"] = strongest
     return Chosen(window, dba, strongest)
+
+
+def _typical(work: Work, spans: list[Window], results: list[ensemble.Average]) -> int:
+    """Of the cleanest windows, the one whose mean interval is nearest to the median of all."""
+    counts = np.array([result.count for result in results])
+    periods = np.array([len(result.times) for result in results]) / work.filtered.fs
+    if not periods.any():
+        return int(np.argmax(counts))
+    clean = counts * periods / [max(span.stop - span.start, work.settings.window) for span in spans]
+    oddness = np.abs(periods - np.median(periods[periods > 0]))
+    return int(np.argmin(np.where(clean >= _NEARLY * clean.max(), oddness, np.inf)))
 
 
 def _excluded(result: ensemble.Average) -> dict[str, int]:

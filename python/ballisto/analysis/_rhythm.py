@@ -48,7 +48,7 @@ def activity(work: Work) -> None:
     require(work.groups, NO_BCG)
     require(work.mechanical is not None, "there are no mechanical beats")
     found = bcg.activity(work.bcg.x, work.bcg.fs, beats=work.mechanical)
-    work.motion = found.motion
+    work.motion, work.spoiled = found.motion, np.where(found.occupied, found.motion, 2)
     starts = np.flatnonzero(np.diff(found.motion + 3 * found.occupied, prepend=-1))
     work.tables["activity"] = table(
         start_s=starts,
@@ -98,7 +98,7 @@ def breathing(work: Work) -> None:
         require(work.groups, "there is no breathing or mechanical channel")
         beats = work.beats if work.mechanical is None else work.mechanical
         source = "bcg"
-        rate = vitals.breathing_rate(work.bcg.x, work.bcg.fs, beats=beats, motion=work.motion)
+        rate = vitals.breathing_rate(work.bcg.x, work.bcg.fs, beats=beats, motion=work.spoiled)
     values = _add_rate(work, "breathing_rate_per_min", rate.values)
     require(np.isfinite(values).any(), "no 30 s window shows clear breaths")
     work.details["breathing_source"] = source

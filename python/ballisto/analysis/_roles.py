@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 _PATTERNS = {
-    "ecg": r"\b(ecg|ekg|electrocardio\w*)|^(lead |ml ?)?(i{1,3}|av ?[rlf]|v|v [1-6]|mcl [1-6])$",
+    "ecg": r"\b(ecg|ekg|electrocardio\w*)|^(lead |ml ?)?(i{1,3}|a ?v ?[rlf]|v|v [1-6]|mcl [1-6])$",
     "resp": r"\b(resp|breath|thor|abd|airflow)|\b(flow|rip|pzt|ribcage)\b|^chest$",
     "bcg": r"\b(bcg|scg|gcg|acc|gyr|ballisto|seismo|piezo|load ?cell|geophone|strain|pvdf|emfi)"
     r"|\b(force|film|mat|mattress|bed|lc|fsr|vibration|angular)\b|^([ag] ?)?[xyz]( \d+)?$",

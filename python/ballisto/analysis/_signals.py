@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks, _filters
 from .._checks import Floats
@@ -18,6 +19,7 @@ from ._settings import ROLES, Settings
 # Channels that together have more samples than this (268 MB) are slowed as they are read.
 MOST_VALUES = 1 << 25
 _LEAST_RATE = 200.0
+_BLOCK = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ def slowed(signal: Signal, band: Sequence[float]) -> Signal:
         return signal
     y = np.empty((-(-len(signal.x) // factor), signal.x.shape[1]), order="F")
     for column, out in zip(signal.x.T, y.T, strict=True):
-        out[:] = _decimate(np.asarray(column, dtype=np.float64), factor)
+        out[:] = _decimate(column, factor)
     return Signal(y, signal.fs / factor)
 
 
@@ -67,14 +69,23 @@ def _factor(fs: float, band: Sequence[float]) -> int:
     return max(int(1.01 * fs / max(_LEAST_RATE, 5 * band[1])), 1)
 
 
-def _decimate(x: Floats, factor: int) -> Floats:
-    from scipy.signal import firwin, resample_poly
-
-    if factor == 1 or len(x) < 2:
+def _decimate(x: NDArray[Any], factor: int) -> Floats:
+    """Every `factor`-th sample of one channel, low-passed, with no copy of the whole."""
+    if factor == 1:
         return x
     # Only the lowest fifth of the new rate must be clean, so a short filter will do.
-    taps = firwin(6 * factor + 1, 1 / factor, window=("kaiser", 5.5))
-    return resample_poly(x, 1, factor, window=taps, padtype="edge")
+    reach = 3 * factor
+    taps = np.sinc(np.arange(-reach, reach + 1) / factor) * np.kaiser(2 * reach + 1, 5.5)
+    taps /= taps.sum()
+    y = np.empty(-(-len(x) // factor))
+    for first in range(0, len(y), _BLOCK):
+        out = y[first : first + _BLOCK]
+        start, stop = first * factor - reach, (first + len(out) - 1) * factor + reach + 1
+        part = np.ascontiguousarray(x[max(start, 0) : stop], dtype=np.float64)
+        if start < 0 or stop > len(x):
+            part = np.pad(part, (max(-start, 0), max(stop - len(x), 0)), "edge")
+        np.einsum("nk,k->n", sliding_window_view(part, len(taps))[::factor], taps, out=out)
+    return y
 
 
 def _at_rate(x: Floats, fs: float, target: float) -> Floats:

@@ -33,6 +33,7 @@ class Work:
         self.mechanical: Beats | None = None
         self.waves: Any = None
         self.motion: NDArray[np.int8] | None = None
+        self.spoiled: NDArray[np.int8] | None = None  # The same, with an empty bed as heavy.
         self.figures: dict[str, float | None] = dict.fromkeys(FIGURES)
         # One value per beat, beyond those of `beats`.
         self.columns: Table = {}

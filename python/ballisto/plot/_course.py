@@ -117,7 +117,9 @@ def intervals(beats: Beats | ArrayLike, *, ax: "Axes | None" = None) -> "Axes":
 def dots(ax: "Axes", x: Floats, y: Floats, colour: str = BLUE, label: str | None = None) -> None:
     """Points that get smaller and fainter as there are more."""
     size, alpha = (4.5, 0.8) if len(x) < 2000 else (2, 0.4)
-    ax.plot(x, y, ".", color=colour, markersize=size, markeredgewidth=0, alpha=alpha, label=label)
+    ax.plot(x, y, ".", color=colour, markersize=size, markeredgewidth=0, alpha=alpha)
+    if label:
+        ax.plot([], [], ".", color=colour, label=label)
 
 
 def activity(activity: "Activity", *, ax: "Axes | None" = None) -> "Axes":

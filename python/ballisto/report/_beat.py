@@ -120,7 +120,7 @@ def _selection(analysis: Analysis) -> str:
     if count > 1:
         start, stop = (span_text(summary[f"average_{end}_s"]) for end in ("start", "stop"))
         text = (
-            f"Of {count} windows, that from {start} to {stop} has the most usable beats, and "
+            f"Of {count} windows, that from {start} to {stop} is clean and has a typical rate; it "
             f"stands for the recording here and below. {text}"
         )
     if len(leading := _group(analysis, 0)) < len(summary["channels"]["bcg"]):

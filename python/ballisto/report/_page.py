@@ -113,23 +113,20 @@ def style() -> Iterator[None]:
 
 def new_figure(height: float) -> "Figure":
     """An empty figure of the page's width, `height` inches tall, that needs no display."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(_WIDTH, height), dpi=_DOTS, layout="constrained")
-    FigureCanvasAgg(figure)
-    return figure
+    return Figure(figsize=(_WIDTH, height), dpi=_DOTS, layout="constrained")
 
 
 def image(figure: "Figure", caption: str) -> Html:
     """`figure` embedded as a PNG, above its caption."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
     from PIL import Image
 
-    pixels, png = io.BytesIO(), io.BytesIO()
-    size = figure.canvas.get_width_height()
-    figure.canvas.print_figure(pixels, format="rgba", dpi=figure.dpi)
-    # A palette makes the file a third of the size.
-    picture = Image.frombytes("RGBA", size, pixels.getvalue()).convert("RGB")
+    canvas, png = FigureCanvasAgg(figure), io.BytesIO()
+    # Unlike savefig, this draws once. A palette then makes the file much smaller.
+    pixels, size = canvas.print_to_buffer()
+    picture = Image.frombytes("RGBA", size, pixels).convert("RGB")
     picture.quantize(256, Image.Quantize.MAXCOVERAGE).save(png, "png")
     source = "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
     alt = html.escape(caption.partition(". ")[0])

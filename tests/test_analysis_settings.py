@@ -1,0 +1,69 @@
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from ballisto.analysis import Settings, guess_roles
+
+
+def test_settings_survive_toml_and_json(tmp_path):
+    path = tmp_path / "settings.toml"
+    path.write_text('bcg = "AccZ"\necg = 0\nband = [2, 45]\ncalibration = [[5, 60], [9, 90]]')
+    settings = Settings.from_toml(path)
+    assert settings == Settings(bcg=["AccZ"], ecg=0, band=(2, 45), calibration=[(5, 60), (9, 90)])
+    assert json.loads(json.dumps(settings.to_dict())) == settings.to_dict()
+    assert Settings.from_dict(settings.to_dict()) == settings
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("windw = 60", "did you mean 'window'"),
+        ("window = 'long'", "window must be a number"),
+        ("band = [40, 1]", "lower and then a higher"),
+        ("band = 3", "pairs"),
+        ("fs = nan", "finite"),
+        ("ecg = 1.5", "name or number"),
+        ("skip = ['beats']", "one of"),
+        ("start = 9\nstop = 3", "after start"),
+        ("arch = [0.1, 0.2]", "together"),
+        ("ecg = ", "Invalid value"),
+    ],
+)
+def test_a_bad_settings_file_names_itself_and_the_fault(tmp_path, text, message):
+    (tmp_path / "bad.toml").write_text(text)
+    with pytest.raises(ValueError, match=f"bad.toml.*{message}"):
+        Settings.from_toml(tmp_path / "bad.toml")
+
+
+def test_the_manual_lists_every_setting():
+    text = (Path(__file__).parents[1] / "docs" / "cli.md").read_text(encoding="utf-8")
+    section = text.partition("## Settings")[2].partition("## Channels")[0]
+    cells = "".join(re.findall(r"^\| (.*?) \|", section, re.M))
+    assert set(re.findall(r"`(\w+)`", cells)) == set(Settings().to_dict())
+
+
+@pytest.mark.parametrize(
+    ("names", "roles"),
+    [
+        ("ECG,AccX,GyroZ,MagnX,qw", {"ecg": ["ECG"], "bcg": ["AccX", "GyroZ"]}),
+        ("V5,MLII", {"ecg": ["MLII"]}),
+        ("aVR", {"ecg": ["aVR"]}),
+        ("i,ii,iii", {"ecg": ["ii"]}),
+        ("II,RESP,PLETH,ABP", {"ecg": ["II"], "resp": ["RESP"], "distal": ["PLETH"]}),
+        ("EEG Fpz-Cz,EKG1,Thorax,Resp rate", {"ecg": ["EKG1"], "resp": ["Thorax"]}),
+        ("raw_data_sleepMat,PulseOximeter_results", {"bcg": ["raw_data_sleepMat"]}),
+        ("Acceleration x (m/s^2),Absolute acceleration", {"bcg": ["Acceleration x (m/s^2)"]}),
+        ("ax,gy,LC1,Film0", {"bcg": ["ax", "gy", "LC1", "Film0"]}),
+        ("ch0,ch1", {"bcg": ["ch0", "ch1"]}),
+        ("ECG,ch1", {"ecg": ["ECG"]}),
+        ("EEG,SpO2,ECG HR,Bed temperature", {}),
+    ],
+)
+def test_roles_are_guessed_from_names(names, roles):
+    assert guess_roles(names.split(",")) == roles
+
+
+def test_a_channel_too_slow_for_its_role_is_passed_over():
+    assert guess_roles(["ECG", "AccX", "BCG"], rates=[1, 1, 100]) == {"bcg": ["BCG"]}

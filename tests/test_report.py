@@ -1,0 +1,88 @@
+import base64
+import io
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from ballisto import Channel, Recording, analyze, load, report, simulate
+from ballisto.analysis import Settings
+
+HOSTILE = ["<script>alert(1)</script>", '=cmd|"/c calc"!A1', r"$\nonsense{$ _x\$", "../../心電図\n"]
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, text):
+        self.text += text + "\n"
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    truth = simulate.recording(duration=70, channels=2)
+    signals = (truth.ecg, *truth.bcg.T, truth.resp)
+    channels = [Channel(n, x, truth.fs, "$^{<b>$") for n, x in zip(HOSTILE, signals, strict=True)]
+    settings = Settings(ecg=0, bcg=[1, 2], resp=3, proximal=[0], distal=[1], window=35)
+    result = analyze(Recording(channels), reference=truth.r_times, settings=settings)
+    folder = tmp_path_factory.mktemp("report")
+    result.save(folder)
+    report.write(load(folder), folder)
+    return folder
+
+
+def test_a_report_from_a_stored_result_has_every_section_and_its_figures(saved):
+    page, summary = Page(saved / "report.html"), load(saved).summary
+    for title in (
+        *("Overview", "Signal and beats", "Intervals", "Agreement with the ECG", "Average beat"),
+        *("Score against the reference", "The averages compared", "Velocity and displacement"),
+        *("The beat through the recording", "Spectrum through the beat", "Modes", "Geometry"),
+        *("Pulse", "Not computed", "Input and settings"),
+    ):
+        assert f"\n{title}\n" in page.text
+    assert f"{summary['heart_rate_bpm']:.1f} /min" in page.text
+    assert summary["skipped"]["velocity"] in page.text
+    pictures = [link.partition("base64,")[2] for link in page.links if "base64," in link]
+    assert len(pictures) == 12
+    for picture in pictures:
+        assert np.asarray(Image.open(io.BytesIO(base64.b64decode(picture))).convert("L")).std() > 5
+
+
+def test_a_report_asks_for_nothing_and_runs_nothing(saved):
+    page = Page(saved / "report.html")
+    assert all(link.startswith("data:") for link in page.links)
+    assert not page.tags & {"script", "iframe", "object", "form"}
+    assert "url(" not in page.text
+
+
+def test_names_stay_text_and_out_of_the_tables(saved):
+    text = Page(saved / "report.html").text
+    assert all(name in text for name in HOSTILE)
+    for path in saved.glob("*.csv"):
+        assert not set(path.read_text()) & set('=<$"|/')
+
+
+@pytest.mark.parametrize(("samples", "value"), [(0, 1.0), (1, 1.0), (700, np.nan), (9000, 1.0)])
+def test_a_recording_without_beats_gets_a_report_that_says_so(tmp_path, samples, value):
+    flat = np.full(samples, value)
+    result = analyze(Recording.from_arrays({"ECG": flat, "BCG": flat}, 250))
+    text = Page(report.write(result, tmp_path / "new" / "flat.html")).text
+    assert "No beats were found" in text
+    assert result.summary["skipped"]["averages"] in text
+
+
+def test_only_an_earlier_report_is_replaced(tmp_path):
+    result = analyze(Recording.from_arrays({"ECG": []}, 250))
+    assert report.write(result, tmp_path) == report.write(result, tmp_path / "report.html")
+    (tmp_path / "mine.html").write_text("<html>mine")
+    with pytest.raises(FileExistsError, match=r"mine\.html"):
+        report.write(result, tmp_path / "mine.html")
+    assert (tmp_path / "mine.html").read_text() == "<html>mine"
