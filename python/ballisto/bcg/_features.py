@@ -15,16 +15,22 @@ Singles = NDArray[np.float32]
 
 RATE = 128  # Hz
 _CELL = 16  # Samples over which a level is constant.
-_PHASES = 128
+_PHASES = 512  # Of the resampler, for each sample at `RATE`.
+_QUIETEST = 1e-6  # Below this share of its power, what whitening leaves of a signal is no signal.
 _ORDER = 24  # Of the whitening filter.
-_FLOOR = 1e-3  # Whitening lifts no frequency whose power is below this share of the mean.
-_SPLIT = 12.0  # Hz. The body's recoil lies below, the valves above.
+_FLOOR = 0.7  # Whitening flattens the spectrum down to this share of its top,
+_TONES = 4  # which is taken below this many bins of 1 Hz.
+SPLIT = 12.0  # Hz. The body's recoil lies below, the valves above.
+LOW_SHARE = 0.2  # The low band's share of a row's power, as in white noise.
 _LEVEL = 19  # Cells over which the level is taken.
 _BURST = 5.0  # No three cells keep more than this many times the power round them.
 _SMOOTH = 7  # Samples over which envelopes are smoothed.
 _TOP = 52.0  # Hz
 ENVELOPES = 2
 _LAGS = np.abs(np.subtract.outer(np.arange(_ORDER), np.arange(_ORDER)))
+_FOURIER = np.exp(2j * np.pi / RATE * np.outer(np.arange(RATE // 2), np.arange(_ORDER + 1)))
+_LOW = np.sinc(2 * SPLIT / RATE * np.arange(-12, 13)) * np.hamming(25)
+_LOW /= _LOW.sum()
 
 
 class Features(NamedTuple):
@@ -44,19 +50,11 @@ class Features(NamedTuple):
 def _resampler(fs: float) -> Floats:
     """A windowed sinc for each fraction of an input sample."""
     width = 4 * math.ceil(3 * max(fs / RATE, 1.0))
-    time = np.arange(width) - (width // 2 - 1) - np.arange(_PHASES)[:, np.newaxis] / _PHASES
+    phases = math.ceil(_PHASES * RATE / fs)
+    time = np.arange(width) - (width // 2 - 1) - np.arange(phases)[:, np.newaxis] / phases
     window = np.i0(6.0 * np.sqrt(1.0 - (2 * time / width) ** 2))
     taps = np.sinc(2 * min(_TOP / fs, 0.45) * time) * window
     return taps / taps.sum(axis=1, keepdims=True)
-
-
-@lru_cache(maxsize=1)
-def _bands() -> tuple[Floats, Floats]:
-    """Two linear-phase filters that add up to none."""
-    time = np.arange(-12, 13)
-    low = np.sinc(2 * _SPLIT / RATE * time) * np.hamming(len(time))
-    low /= low.sum()
-    return low, (time == 0) - low
 
 
 def _filter(row: Singles, taps: Floats, delay: int) -> Singles:
@@ -74,12 +72,12 @@ def _around(values: NDArray[Any], cells: int) -> Floats:
     return np.correlate(values, np.ones(cells), "full")[cells // 2 :][: len(values)]
 
 
-def _level(row: NDArray[Any], live: Floats, share: Floats) -> Singles:
+def _level(row: NDArray[Any], live: Floats, share: Floats, floor: Floats | float) -> Singles:
     """`row` over its local level, so that neither gain nor a jolt carries weight."""
     power = _power(row) * live
     burst = _around(power, 3) / 3
     slow = (_around(np.sqrt(power), _LEVEL) * share) ** 2
-    gain = live / np.sqrt(np.maximum(slow, burst / _BURST) + 1e-300)
+    gain = live / np.sqrt(np.maximum(slow, burst / _BURST) + floor)
     return (row.reshape(-1, _CELL) * gain[:, np.newaxis]).astype(np.float32).ravel()
 
 
@@ -87,8 +85,16 @@ def _whitener(row: Singles) -> Floats:
     """The filter that leaves what the samples before cannot predict. It also removes hum."""
     r = kernels.bcg_correlate(np.append(row, np.zeros(31, np.float32))[np.newaxis], row[np.newaxis])
     r = r.astype(np.float64)
-    r[0] *= 1.0 + _FLOOR
-    return np.append(1.0, np.linalg.solve(r[_LAGS], -r[1 : _ORDER + 1]))
+
+    def fit(floor: float) -> Floats:
+        r[0] += floor
+        return np.append(1.0, np.linalg.solve(r[_LAGS], -r[1 : _ORDER + 1]))
+
+    # Whitening in full would lift the bands where a clean signal has nothing to say. The floor
+    # comes from the top of the spectrum, not from the power, which a tone may hold nearly all of.
+    full = fit(1e-5 * r[0] + 1e-30)
+    response = np.abs(_FOURIER @ full)
+    return fit(_FLOOR * (full @ r[: _ORDER + 1]) / np.sort(response)[_TONES] ** 2)
 
 
 def _slope(
@@ -137,18 +143,23 @@ def extract(x: NDArray[Any], first: float, fs: float, still: NDArray[np.bool_]) 
         loudness += (0.5 * np.log(power[live]).mean() + math.log(scale)) / channels
         live = live.astype(np.float64)
         share = 1.0 / np.maximum(_around(live, _LEVEL), 1.0)
-        slopes[channel] = _level(slope, live, share)
+        slopes[channel] = _level(slope, live, share, 1e-26)
         whitener = _whitener(slopes[channel])
-        white = _filter((slope * known).astype(np.float32), whitener, 0)
-        low = _filter(white, _bands()[0], 12)
-        for band, (part, width) in enumerate(((low, 0.45), (white - low, 0.9))):
-            part = _level(part, live, share)
-            rows[channel] += width * part
+        white = _filter(slope.astype(np.float32), whitener, 0)
+        # The filter's answer to an edge would dwarf a smooth signal.
+        white[:_ORDER] = 0.0
+        if not known.all():
+            for start, stop in runs(~known):
+                white[start : stop + _ORDER] = 0.0
+        low = _filter(white, _LOW, len(_LOW) // 2)
+        for band, (part, portion) in enumerate(((low, LOW_SHARE), (white - low, 1 - LOW_SHARE))):
+            part = _level(part, live, share, _QUIETEST * power + 1e-30)
+            rows[channel] += math.sqrt(portion) * part
             rows[channels + band] += np.abs(part)
     smooth = np.hanning(_SMOOTH + 2)[1:-1]
     for row in rows[channels:]:
         row -= row.sum() / max(np.count_nonzero(usable), 1)
         row *= usable
         row[:] = _filter(row, smooth, _SMOOTH // 2)
-        row /= math.sqrt(float(row @ row) / max(np.count_nonzero(usable), 1)) + 1e-30
+        row /= math.sqrt(float(row @ row) / max(np.count_nonzero(usable), 1)) + 0.1
     return Features(rows, slopes, usable, loudness)

@@ -4,7 +4,19 @@ import numpy as np
 
 from .._kernels import kernels
 from ._features import ENVELOPES, RATE, Features, Singles
-from ._model import BAR, LENGTH, Chain, Indices, Rhythm, fold, median, refit, rhythm_of
+from ._model import (
+    BAR,
+    LENGTH,
+    SURE,
+    Chain,
+    Indices,
+    Rhythm,
+    find_chain,
+    fold,
+    median,
+    refit,
+    rhythm_of,
+)
 
 _LEAD = 18  # Samples of a template before the beat's first strong wave.
 _APART = 58  # Samples between the beats of a first guess: more than between the heart sounds.
@@ -13,8 +25,11 @@ _FINALISTS = 3
 _STRICT = 0.52  # The bar while learning. It tips a template that fits two waves towards one.
 _TIMING_GAIN = 4.0  # The energy that a free choice of each beat's time explains in noise.
 _THRIFT = 0.2  # Twice the beats must explain 2**_THRIFT times the energy.
-_ROUNDS = 3
-_CLEAR = 0.0
+_ALIKE = 0.7  # The bar for beats between those of a chain.
+_LEAST_CONTRAST = 1.7  # A tone has 1.25.
+_DOUBT = 1.7  # Over the root of the count: the share of sure links that luck adds.
+_MOST_CHANGE = 0.36  # From one interval to the next: about 0.2 in atrial fibrillation.
+_LEAST_ENERGY = 12.0  # That a beat explains.
 
 
 def _tallest(values: Singles, apart: int) -> Indices:
@@ -34,6 +49,7 @@ def _guesses(rows: Singles) -> list[Indices]:
         for row in rows[-ENVELOPES:]
     )
     guesses = [_tallest(low, _APART), _tallest(high, _APART), _tallest(low, 2 * _APART)]
+    guesses.append(_tallest(low + high, _APART // 2))
     both = low + high
     peaks = _tallest(both, _APART)
     # The very loudest are often jolts.
@@ -70,15 +86,30 @@ def merit(rows: Singles, starts: Indices) -> float:
 
 
 def _settle(features: Features, chain: Chain) -> Chain | None:
+    """`chain` after some rounds of averaging and matching."""
     rhythm = Rhythm()
-    for turn in range(_ROUNDS):
-        last = turn == _ROUNDS - 1
+    for last in (False, False, True):
         starts = chain.starts if last else _centre(features.rows, chain.starts)
         better = refit(features, starts, rhythm, BAR if last else _STRICT)
         if better is None:
             return None
         chain, rhythm = better, rhythm_of(better.starts)
     return chain
+
+
+def _unfold(features: Features, chain: Chain) -> Chain:
+    """Every beat, if `chain` holds only each second or third of a fast and regular rhythm.
+
+    Its template then holds several beats, and matches nearly as well at those in between.
+    """
+    shape, _ = fold(features.rows, chain.starts)
+    starts = find_chain(features, shape, Rhythm(period=0.4), bar=_ALIKE, overlap=True).starts
+    intervals = np.diff(starts)
+    if len(starts) < 1.6 * len(chain.starts) or median(intervals) > LENGTH:
+        return chain
+    if np.mean(np.abs(intervals / median(intervals) - 1) < 0.15) < 0.8:
+        return chain
+    return refit(features, _centre(features.rows, starts), rhythm_of(starts)) or chain
 
 
 def learn(features: Features) -> Chain | None:
@@ -90,8 +121,28 @@ def learn(features: Features) -> Chain | None:
 
     chains = ranked([refit(features, starts, Rhythm(), _STRICT) for starts in _guesses(rows)])
     chains = ranked([_settle(features, chain) for chain in chains[:_FINALISTS]])
-    return chains[0] if chains and is_heartbeat(features, chains[0]) else None
+    for chain in chains:
+        chain = _unfold(features, chain)
+        if _is_heartbeat(features, chain):
+            return chain
+    return None
 
 
-def is_heartbeat(features, chain):
-    return merit(features.rows, chain.starts) / len(chain.starts) ** 0.8 > 15 and chain.contrast > 2
+def _is_heartbeat(features: Features, chain: Chain) -> bool:
+    """Whether `chain` is more than what learning makes of noise, clicks or a tone.
+
+    In noise many chains are about as good, so few links are sure. Clicks give sure links but no
+    rhythm, so the less rhythm a chain has, the more of the stretch its sure links must span.
+    """
+    count, intervals = len(chain.starts), np.diff(chain.starts)
+    logs = np.log(intervals)
+    lags = (1, 2, 3) if count > 20 else (1,)  # Premature beats may come in a pattern.
+    change = min(median(np.abs(logs[lag:] - logs[:-lag])) for lag in lags)
+    needed = min(max(2.0 * change, 0.2) + _DOUBT / count**0.5, 0.88)
+    span = np.count_nonzero(features.usable) - median(intervals) - LENGTH
+    return bool(
+        change < _MOST_CHANGE
+        and intervals @ (chain.link[1:] > SURE) > needed * span
+        and chain.contrast > _LEAST_CONTRAST
+        and merit(features.rows, chain.starts) * count**_THRIFT > _LEAST_ENERGY * count
+    )

@@ -8,15 +8,16 @@ from numpy.typing import NDArray
 
 from .._checks import Floats
 from .._kernels import kernels
-from ._features import ENVELOPES, RATE, Features, Singles
+from ._features import ENVELOPES, LOW_SHARE, RATE, SPLIT, Features, Singles
 
 Indices = NDArray[np.int64]
 
 LENGTH = 88  # Samples of a template: it holds both heart sounds, or a bed's ringing.
 SHORTEST = 0.25  # Seconds between beats, as in the chain kernel.
 BAR = 0.42  # The match at which a peak speaks neither for nor against a beat.
+SURE = 0.9  # The probability from which a link between two beats is relied on.
 
-_ENVELOPE_WEIGHTS = np.array([0.05, 0.1])  # Their samples are far from independent.
+_ENVELOPE_WEIGHTS = np.array([[0.05, 0.1], [0.0, 0.0]])  # Their samples are far from independent.
 _STEEPEST = 20.0  # Log odds per unit of match. Beats vary more than noise alone explains.
 _RESIDUAL = 0.2  # At least this share of the score's power counts as noise.
 _LEAST_MATCH = 0.2
@@ -25,6 +26,10 @@ _STRAY = 0.005  # Density per second of intervals that the rhythm does not expla
 _TOGGLE = 1e-3  # Odds that the beats stop, or start.
 _ACCEPT = 0.4  # The probability at which a peak is a beat.
 _NEAR = np.clip(np.arange(LENGTH) + np.arange(-2, 3)[:, np.newaxis], 0, LENGTH - 1) + LENGTH - 1
+_LAGS = np.subtract.outer(np.arange(LENGTH), np.arange(LENGTH))
+_LOW = 2 * SPLIT / RATE * np.sinc(2 * SPLIT / RATE * _LAGS)
+_BANDS = np.stack([_LOW, np.eye(LENGTH) - _LOW])
+_SHARES = np.array([[LOW_SHARE], [1 - LOW_SHARE]])
 
 
 def median(values: NDArray[np.number]) -> float:
@@ -89,7 +94,22 @@ class Chain(NamedTuple):
     chance: Floats  # The probability that the beat is there,
     link: Floats  # and that it directly follows the one before in this chain.
     contrast: float  # A typical beat's score over the level of all scores.
-    evidence: float  # Log odds against there being no beats.
+
+
+def _matcher(shape: Shape) -> tuple[Singles, Floats]:
+    """Taps that give a new beat a score of 1, and each row's weight in them."""
+    bands = shape.sums @ _BANDS
+    whole = np.einsum("brk,rk->br", bands, shape.sums)
+    noise = _SHARES * shape.squares
+    # The envelopes are smooth: they lie in the low band alone.
+    noise[0, -ENVELOPES:] = shape.squares[-ENVELOPES:]
+    # Each band of each row counts by the part of its mean that is not noise.
+    shared = np.maximum(whole - noise, 0.0)
+    gains = shared / (whole + 1e-30)
+    gains[:, -ENVELOPES:] *= _ENVELOPE_WEIGHTS
+    gains /= np.vdot(gains, shared) / (shape.weight**2 - shape.square_weight) + 1e-9
+    taps = np.einsum("brk,br->rk", bands, gains / shape.weight).astype(np.float32)
+    return taps, (gains * noise).sum(axis=0) / (shape.squares + 1e-30)
 
 
 def find_chain(
@@ -98,24 +118,20 @@ def find_chain(
     rhythm: Rhythm,
     *,
     bar: float = BAR,
+    overlap: bool = False,
     own: tuple[Indices, Floats] | None = None,
 ) -> Chain:
     """The beats that `shape` and `rhythm` make likely.
 
-    `own` gives the starts and energies of the beats of this stretch that went into `shape`.
+    `own` gives the starts and energies of the beats of this stretch that went into `shape`. With
+    `overlap`, a beat may also be one that the template of the beat before already holds.
     """
-    whole = np.einsum("ij,ij->i", shape.sums, shape.sums)
-    shared = np.maximum(whole - shape.squares, 0.0)
-    # A row counts by the part of its mean that is not noise.
-    weights = shared / (whole + 1e-30)
-    weights[-ENVELOPES:] *= _ENVELOPE_WEIGHTS
-    height = float(weights @ shared) / (shape.weight**2 - shape.square_weight) + 1e-9
-    taps = (shape.sums * (weights / (shape.weight * height))[:, np.newaxis]).astype(np.float32)
+    taps, weights = _matcher(shape)
     score = kernels.bcg_correlate(features.rows, taps)
     if own is not None:
         # No beat may vouch for itself, or noise would confirm any guess.
         starts, energies = own
-        excess = (weights @ energies / height - 1.0) / shape.weight
+        excess = (weights @ energies - 1.0) / shape.weight
         score[starts] -= excess
         score[np.maximum(starts - 1, 0)] -= 0.4 * excess
         score[np.minimum(starts + 1, len(score) - 1)] -= 0.4 * excess
@@ -132,11 +148,12 @@ def find_chain(
     noise = level * math.sqrt(max(1.0 - explained, _RESIDUAL))
     slope = min(noise**-2, _STEEPEST)
     # A peak that the beat before explains, as its second sound or its ringing, loses that much.
-    veto = np.exp(-slope * np.clip(trace[_NEAR].max(axis=0), 0.0, 1.0))
+    veto = np.exp(-slope * np.clip(trace[_NEAR].max(axis=0), 0.0, 0.0 if overlap else 1.0))
 
     peaks, positions, match = kernels.bcg_peaks(score, max(_LEAST_MATCH, noise))
-    odds = _PEAK_WIDTH * np.exp(slope * (np.minimum(match, 1.3 + 0.2 * np.minimum(match - 1.3, 4)) - bar))
-    chance, link, before, evidence = kernels.bcg_chain(
+    # A peak far above a typical beat is more likely a jolt than a surer beat.
+    odds = _PEAK_WIDTH * np.exp(slope * (np.interp(match, (0.0, 1.3, 5.0), (0.0, 1.3, 2.0)) - bar))
+    chance, link, before, _ = kernels.bcg_chain(
         positions / RATE, odds, veto, *rhythm, _STRAY, _TOGGLE, len(score) / RATE, float(RATE)
     )
     chosen = np.flatnonzero(chance > _ACCEPT)
@@ -147,7 +164,7 @@ def find_chain(
     link[1:] *= before[chosen[1:]] == chosen[:-1]
     link[:1] = 0.0
     found = (values[chosen] for values in (peaks, positions, match, chance))
-    return Chain(*found, link, 1.0 / level, evidence)
+    return Chain(*found, link, 1.0 / level)
 
 
 def refit(features: Features, starts: Indices, rhythm: Rhythm, bar: float = BAR) -> Chain | None:

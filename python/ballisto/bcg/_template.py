@@ -42,13 +42,15 @@ def _seconds(still: NDArray[np.bool_], start: int, stop: int) -> NDArray[np.bool
 def detect(x: NDArray[Any], fs: float, still: NDArray[np.bool_]) -> Beats:
     """The beats of ``(samples, channels)`` `x` in the seconds that are `still`."""
     tracker, parts = Tracker(), []
-    blocks = math.ceil(len(still) / _BLOCK)
-    for block in range(blocks):
-        # Equal blocks leave no scrap at the end. A second beyond each end holds part of a template.
-        begin, end = (len(still) * edge // blocks for edge in (block, block + 1))
-        start, stop = max(begin - _CONTEXT, -1), min(end + _CONTEXT, len(still) + 1)
+    begin, last = 0, len(still)
+    while begin < last:
+        # The last block takes in what would be a scrap.
+        end = begin + _BLOCK if last - begin > 1.3 * _BLOCK else last
+        # A second beyond each end holds the rest of a template.
+        start, stop = max(begin - _CONTEXT, -1), min(end + _CONTEXT, last + 1)
         features = extract(x, start * fs, fs, _seconds(still, start, stop))
-        parts += tracker.step(features, start, end)
+        parts += tracker.step(features, start, end, patient=end < last)
+        begin = math.floor(tracker.done)
     return Beats.concatenate(parts)
 
 

@@ -13,18 +13,18 @@ from ..beats import Beats
 from ._features import RATE, Features
 from ._learn import learn, merit
 from ._mark import Mark, place_mark
-from ._model import LENGTH, SHORTEST, Chain, Rhythm, Shape, find_chain, fold, rhythm_of
+from ._model import LENGTH, SHORTEST, SURE, Chain, Rhythm, Shape, find_chain, fold, rhythm_of
 
 _MEMORY = 50.0  # Beats over which an old beat's weight in the template falls by e.
 _LESSON = 40 * RATE  # The most samples that a template is learnt from,
-_LEAST_LESSON = 6 * RATE  # and the fewest.
+_LEAST_LESSON = (6 * RATE, 10 * RATE)  # and the fewest, without and with a template to go by.
 _POOR = 0.65  # The mean match of neighbouring beats below which the template no longer fits.
 _NOISE_PEAKS = 2.6  # The contrast of what a chain picks out of pure noise stays below this.
 _BETTER = 1.1  # A new template must have this many times the merit of the old one.
 _REVIEW = (30.0, 1800.0)  # Seconds from one check of a template that fits to the next: they double.
 _RETRY = (4.0, 300.0)  # The same from one vain search to the next.
-_LINK = 0.9  # The probability that a trusted interval needs,
-_TRUSTED_MATCH = 0.45  # and the match of both its beats.
+_LOUDER = 0.3  # A change in log level that ends the wait after a vain search.
+_TRUSTED_MATCH = 0.45  # What both beats of a trusted interval need.
 _NEIGHBOURS = np.ones(7)
 
 
@@ -62,9 +62,20 @@ def _noise_match(chain: Chain) -> float:
     return min(_NOISE_PEAKS / chain.contrast, 0.85)
 
 
+def _misfits(features: Features, chain: Chain | None) -> NDArray[np.bool_]:
+    """The samples that are not among beats that match well."""
+    misfit = np.ones(len(features.usable), dtype=bool)
+    if chain is not None:
+        good = chain.starts[_local_match(chain) > max(_POOR, _noise_match(chain))]
+        breaks = np.flatnonzero(good[1:] - good[:-1] > 4 * RATE)
+        for first, last in zip([0, *(breaks + 1)], [*breaks, -1], strict=True) if len(good) else ():
+            misfit[good[first] : good[last] + LENGTH] = False
+    return misfit
+
+
 def _trusted(chain: Chain, rhythm: Rhythm) -> NDArray[np.bool_]:
     """Whether the interval that ends at each beat can be relied on."""
-    trusted = (chain.link > _LINK) & (chain.match > _TRUSTED_MATCH)
+    trusted = (chain.link > SURE) & (chain.match > _TRUSTED_MATCH)
     trusted[1:] &= chain.match[:-1] > _TRUSTED_MATCH
     # A long interval hides a missed beat, unless one nearby is as long.
     intervals = chain.positions[1:] - chain.positions[:-1]
@@ -83,43 +94,48 @@ class Tracker:
 
     def __init__(self) -> None:
         self._model: _Model | None = None
-        self._done = -math.inf  # Beats up to this time have been given,
+        self.done = -math.inf  # Beats up to this time have been given,
         self._last = -math.inf  # and this was the last of them.
         self._review, self._retry = _Timer(_REVIEW), _Timer(_RETRY)
         self._vain_loudness = math.inf
 
-    def step(self, features: Features, origin: float, until: float) -> list[Beats]:
-        """The new beats before `until` in a window that starts at `origin`; both in seconds."""
+    def step(
+        self, features: Features, origin: float, until: float, *, patient: bool = False
+    ) -> list[Beats]:
+        """The new beats before `until` in a window that starts at `origin`; both in seconds.
+
+        If `patient`, a short stretch at the end that the template does not fit is left to the next
+        window, which will see enough of it to learn from. `done` says where that must take over.
+        """
         parts = []
         chain = self._follow(features)
-        if abs(features.loudness - self._vain_loudness) > 0.3:
+        misfit = _misfits(features, chain)
+        if abs(features.loudness - self._vain_loudness) > _LOUDER:
             self._retry.reset()
-        for start, stop in self._lessons(features, chain, origin, until):
-            if chain is not None and parts and not self._misfits(features, chain)[start:stop].mean() > 0.3:
+        for change, start, stop in self._lessons(features, misfit, origin, until):
+            now, failing = origin + stop / RATE, misfit[start:stop].mean() > 0.5
+            if now < (self._retry if failing else self._review).due:
                 continue
             lesson = features.cut(start, stop)
             learnt = learn(lesson)
-            now = origin + stop / RATE
-            if learnt is None:
-                self._vain_loudness = features.loudness
-                self._retry.postpone(now)
-                self._review.postpone(now)
-                continue
-            if chain is not None:
+            if learnt is not None and chain is not None:
                 old = chain.starts[(chain.starts >= start) & (chain.starts + LENGTH <= stop)]
                 if merit(lesson.rows, learnt.starts) < _BETTER * merit(features.rows, old):
-                    self._review.postpone(now)
-                    if self._misfits(features, chain)[start:stop].mean() < 0.5:
-                        self._retry.postpone(now)
-                        self._vain_loudness = features.loudness
-                        continue
-            change = min(origin + (start + learnt.starts[0]) / RATE, until)
-            parts.append(self._give(features, chain, origin, change))
-            self._adopt(lesson, learnt)
-            self._retry.reset()
-            self._review.reset()
+                    learnt = None
+            if learnt is not None:
+                parts.append(
+                    self._give(features, chain, origin, min(origin + change / RATE, until))
+                )
+                self._adopt(lesson, learnt)
+                chain = self._follow(features)
+                misfit = _misfits(features, chain)
+            elif failing:
+                self._vain_loudness = features.loudness
+                self._retry.postpone(now)
             self._review.postpone(now)
-            chain = self._follow(features)
+        fitting = len(misfit) - int(np.argmin(misfit[::-1]))
+        if patient and len(misfit) - fitting < _LESSON // 2:
+            until = min(until, origin + fitting / RATE)
         return [*parts, self._give(features, chain, origin, until)]
 
     def _follow(self, features: Features) -> Chain | None:
@@ -131,41 +147,31 @@ class Tracker:
         slopes = kernels.bcg_fold(lesson.slopes, chain.starts, LENGTH)[0]
         mark = place_mark(slopes, self._model.mark if self._model else None)
         self._model = _Model(fold(lesson.rows, chain.starts)[0], rhythm_of(chain.starts), mark)
+        self._retry.reset()
+        self._review.reset()
 
-    def _misfits(self, features: Features, chain: Chain | None) -> NDArray[np.bool_]:
-        """The samples that are not between or just beside beats that fit."""
-        misfit = np.ones(len(features.usable), dtype=bool)
-        if chain is not None:
-            good = chain.starts[_local_match(chain) > max(_POOR, _noise_match(chain))]
-            if len(good):
-                breaks = np.flatnonzero(good[1:] - good[:-1] > 4 * RATE)
-                for first, last in zip([0, *(breaks + 1)], [*breaks, -1], strict=True):
-                    misfit[good[first] : good[last] + LENGTH] = False
-        return misfit
-
-    def _lessons(self, features: Features, chain: Chain | None, origin: float, until: float):
-        """The stretches from which to try to learn a better template."""
-        size = len(features.usable)
+    def _lessons(
+        self, features: Features, misfit: NDArray[np.bool_], origin: float, until: float
+    ) -> list[tuple[int, int, int]]:
+        """Where a better template would take over, and the start and stop to learn it from."""
         lessons = []
-        least = _LEAST_LESSON if chain is None else 2 * _LEAST_LESSON
-        for start, stop in runs(self._misfits(features, chain)).tolist():
-            if origin + stop / RATE <= self._done + 2 or origin + start / RATE > until:
-                continue
-            if origin + stop / RATE < self._retry.due:
-                continue
-            pieces = -(-(stop - start) // _LESSON)
-            for piece in range(pieces):
-                first = start + (stop - start - _LESSON) * piece // max(pieces - 1, 1)
-                last = min(first + _LESSON, stop)
-                if np.count_nonzero(features.usable[first:last]) >= least:
-                    lessons.append((first, last))
-        if not lessons and chain is not None and len(chain.starts) > 12 and until > self._review.due:
-            lessons.append((0, min(size, _LESSON)))
+        least = _LEAST_LESSON[self._model is not None]
+        for start, stop in runs(misfit).tolist() if np.count_nonzero(misfit) >= least else ():
+            if origin + stop / RATE > self.done + 2 and origin + start / RATE < until:
+                pieces = -(-(stop - start) // _LESSON)
+                for piece in range(pieces):
+                    first = start + (stop - start - _LESSON) * piece // max(pieces - 1, 1)
+                    last = min(first + _LESSON, stop)
+                    if np.count_nonzero(features.usable[first:last]) >= least:
+                        lessons.append((start, first, last))
+        # A wrong template can fit well too: one that counts each beat twice, for instance.
+        if not lessons and until > self._review.due and np.mean(misfit[:_LESSON]) < 0.3:
+            lessons.append((0, 0, min(len(misfit), _LESSON)))
         return lessons
 
     def _give(self, features: Features, chain: Chain | None, origin: float, until: float) -> Beats:
         """The beats of `chain` up to `until` that are new; the template takes them in."""
-        done, self._done = self._done, max(until, self._done)
+        done, self.done = self.done, max(until, self.done)
         if chain is None or self._model is None or len(chain.starts) == 0:
             return Beats.from_times([])
         shape, rhythm, mark = self._model
@@ -195,4 +201,6 @@ class Tracker:
             rhythm = rhythm_of(chain.positions[present])
         shape = shape.fade(factor, fold(features.rows, starts)[0])
         self._model = _Model(shape, rhythm, mark.follow(slopes))
-        return Beats(given, intervals, (chain.chance * np.minimum(chain.match, 1.0))[new].clip(0, 1))
+        return Beats(
+            given, intervals, (chain.chance * np.minimum(chain.match, 1.0))[new].clip(0, 1)
+        )
