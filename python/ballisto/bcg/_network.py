@@ -20,6 +20,7 @@ HALF = 11  # Samples on each side of the centre of the window in question: 0.22 
 _DETAIL = 30  # Samples on each side that are seen one by one.
 _CONTEXT = np.arange(-20, 21) / 8  # Usual intervals from the centre at which the tops are seen.
 _HOP = 4
+_BLUR = (0.5, 0.9, 0.99, 1, 0.99, 0.9, 0.5)  # Votes within 30 ms agree; the slope marks the middle.
 _SPACING = 0.55  # The least between beats, in usual intervals.
 _VOTES = 0.25  # The least share of windows that must vote for a beat.
 INPUTS = 2 * _DETAIL + 1 + len(_CONTEXT) + 1
@@ -109,8 +110,8 @@ def _pick(trace: Trace, network: Network) -> Indices:
     presence, position = forward(network.layers, inputs(trace, centres)).T
     places = np.round(centres + HALF * np.clip(position, -1, 1)).astype(np.intp)
     chances = (1 + np.tanh(presence / 2)) / 2
-    votes = np.bincount(np.clip(places, 0, len(trace.values) - 1), chances, len(trace.values))
+    tally = np.bincount(np.clip(places, 0, len(trace.values) - 1), chances, len(trace.values))
     # As a share of all the windows that hold the place.
-    votes = np.convolve(votes, [0.5, 0.9, 0.99, 1, 0.99, 0.9, 0.5], "same") * _HOP / (2 * HALF + 1)
+    votes = np.convolve(tally.astype(np.float64), _BLUR, "same") * (_HOP / (2 * HALF + 1))
     found = peaks(votes, max(SHORTEST * RATE, _SPACING * trace.period))
     return snap(trace.values, found[votes[found] >= _VOTES])

@@ -185,7 +185,7 @@ def _combine(bands: Floats, gaps: NDArray[np.bool_]) -> tuple[Floats, Floats]:
         width = round(_LEVEL * RATE) | 1
         return uniform_filter1d(uniform_filter1d(values, width), width)
 
-    power = smooth(bands**2) / np.maximum(smooth(1.0 - gaps), 1e-3)
+    power = smooth(bands**2) / np.maximum(smooth(np.where(gaps, 0.0, 1.0)), 1e-3)
     # The floor keeps a band that holds only rounding errors from being raised with the rest.
     power = np.abs(power) + 1e-12
     levelled = (bands / np.sqrt(power)).reshape(-1, len(gaps))

@@ -32,10 +32,8 @@ def train_network(
 
     Parameters
     ----------
-    x, fs
-        ``(samples,)`` or ``(samples, channels)``, and Hz. Join recordings with 10 s of NaN.
-    beats
-        Seconds of every beat from the first labelled to the last: J peaks, or R peaks of an ECG.
+    x, fs, beats
+        The signal, its rate and the labels (J or R peaks, in seconds), as for `tune_maxima`.
     init
         A network to go on from, such as ``Network.load()``. The default is random weights.
     epochs

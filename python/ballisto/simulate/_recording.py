@@ -161,9 +161,8 @@ def recording(
     j = r + delays[posture] * usual**0.35 * (1 + 0.01 * lung) + 0.03 * ectopic
     # Only whole beats are drawn, so that the truth lists all that can be seen.
     kept = (np.maximum(t, j) + 0.1 < duration) & ~_within(r, exits + _BEAT_SPAN)
-    r, j, p, t, ectopic, usual, before, lung, posture = (
-        values[kept] for values in (r, j, p, t, ectopic, usual, before, lung, posture)
-    )
+    r, j, p, t, usual, before, lung = np.stack([r, j, p, t, usual, before, lung]).compress(kept, 1)
+    ectopic, posture = ectopic[kept], posture[kept]
 
     samples = round(duration * fs)
     ecg, bcg, resp = np.empty((samples, 1)), np.empty((samples, channels)), np.empty(samples)
@@ -190,8 +189,8 @@ def recording(
     for index, rng in enumerate(poses.spawn(len(postures) + 1)):
         gain = rng.choice((-1, 1)) * rng.uniform(0.6, 1.4) if index else 1.0
         waves, held = _waves.mechanical(rng, shape, channels, stretch), posture == index
-        for name, times in (("systolic", j), ("diastolic", diastole), ("atrial", p + 0.08)):
-            _waves.add(bcg, fs, waves[name], times[held], gain * heights[held])
+        for name, at in (("systolic", j), ("diastolic", diastole), ("atrial", p + 0.08)):
+            _waves.add(bcg, fs, waves[name], at[held], gain * heights[held])
 
     turns = [postures[:, None] + (-_TURNING, _TURNING)]
     turns += [exits[:, :1] + (-_TURNING, 0), exits[:, 1:] + (0, _TURNING)]
@@ -209,7 +208,7 @@ def recording(
 
     peaks = breathing.peaks
     peaks = peaks[(peaks >= 0) & (peaks < duration) & ~_within(peaks, exits)]
-    occupied = ~_within(np.arange(len(levels)) + 0.5, exits)
+    occupied = ~_within(np.arange(0.5, len(levels), dtype=np.float64), exits)
     return Simulation(fs, ecg[:, 0], bcg, resp, r, j, p, t, ectopic, peaks, levels, occupied)
 
 
