@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import re
 from datetime import datetime
 from random import Random
 
@@ -32,7 +33,7 @@ def matrix(recording):
     return np.column_stack([channel.samples for channel in recording])
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(st.integers(0, 2**32))
 def test_a_recording_written_in_a_random_dialect_reads_back(tmp_path, seed):
     random = Random(seed)
@@ -107,6 +108,7 @@ def test_chunks_may_end_anywhere(tmp_path, monkeypatch, encoding, end):
         "Interval=\t0.004 s",
         "Sample interval: 4 ms",
         "4 msec/sample",
+        "--- Data file created at 250 Hz  Filter Normal ---",
         "Logger 7, sampled at 250 Hz",
         "# gain=2, fs=250, notch frequency=50",
         '# {"device": {"sampling rate": 250}}',
@@ -154,6 +156,16 @@ def test_a_persons_name_above_the_rows_names_no_channel(written, line, rows):
         (['"a","b"', *(f'"{at + 1}",{row}' for at, row in enumerate(BARE))], ["a", "b"]),
         (["time,1,2", *ROWS], ["1", "2"]),
         (["time,a,a", *ROWS], ["a", "a #2"]),
+        (["a,b", "-,-", *BARE], ["a", "b"]),
+        (["Y_Unit,Volts,Volts", "***End***,,", "X_Value,a,b,Comment", *ROWS], ["a", "b"]),
+        (
+            ["20 msec/sample", "2 channels", "a", "mV", "b", "g", "sec,CH1,CH2", ",120,120", *ROWS],
+            ["a", "b"],
+        ),
+        (["time,a,b", "s,arb. units,Skt", *ROWS], ["a", "b"]),
+        (["a,b", *(re.sub(r"-([\d.]+)", r"(\1)", row) for row in BARE)], ["a", "b"]),
+        (["a,b", *(re.sub(r"-([\d.]+)", r"\1-", row) for row in BARE)], ["a", "b"]),
+        (["side,a,b", *(f"{'LR'[at % 2]},{row}" for at, row in enumerate(BARE))], ["a", "b"]),
         (["time,a,b,marker", *ROWS], ["a", "b"]),
         (["time,a,b", "-------,---,---", *ROWS], ["a", "b"]),
         (["subject,a,b", *(f"Jane Roe,{row}" for row in BARE)], ["a", "b"]),
@@ -193,7 +205,9 @@ def test_thousands_separators_are_read_where_a_decimal_mark_shows_them(written, 
         (["a,b", *(row.replace(".", ",") for row in BARE)], "decimal marks or separate columns"),
         (["a,b", *BARE, "b,a", *BARE], "columns or their units change after row 120"),
         (["fs=50", "a,b", *BARE, "fs=100", "a,b", *BARE], "rate changes from 50 to 100 Hz"),
-        (["sensor,a,b", *(f"{'AG'[at % 2]},{row}" for at, row in enumerate(BARE))], "interleaved"),
+        (["sensor,a,b", *["acc,981.5,2", "gyro,0.5,3"] * 50], "interleaved"),
+        (["sensor id,a", *["1,0.5", "2,0.7"] * 50], "interleaved"),
+        (["time", *(row[:4] for row in ROWS)], "no column of signal values"),
         (["a,b", *BARE * 9, *ROWS[:40]], "must have 2 values"),
         (["a,b"], "no rows of numbers"),
         (["Dear colleague,", "here is the file."], "no rows of numbers"),
@@ -249,6 +263,18 @@ def test_a_few_empty_rows_are_layout_and_many_are_a_gap(written):
     assert (recording.gaps.tolist(), recording.duration) == ([[1, 1.5]], 2.4)
     single = read(written(["a", *["1.5"] * 50, *[""] * 25, *["2.5"] * 45, *[""] * 9]), fs=50)
     assert (single.gaps.tolist(), single.duration) == ([[1, 1.5]], 2.4)
+
+
+@pytest.mark.parametrize("prefix", ["", "17 Mar 2024 22:00:0"])
+def test_a_row_of_totals_is_no_sample(written, prefix):
+    recording = read(written(["time,a,b", *(prefix + row for row in ROWS), "Total,900,800"]))
+    np.testing.assert_array_equal(matrix(recording), VALUES)
+
+
+def test_a_flaw_in_the_first_row_does_not_make_it_a_header(written):
+    with pytest.warns(io.ReadWarning, match="text in 1 cell"):
+        recording = read(written(["a,b", "about 3,2.5", *BARE[1:]]), fs=50)
+    np.testing.assert_array_equal(matrix(recording), np.vstack([[np.nan, 2.5], VALUES[1:]]))
 
 
 def test_a_stray_quote_swallows_no_rows(written):

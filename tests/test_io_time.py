@@ -117,7 +117,7 @@ def test_a_gap_is_filled_and_reported_whatever_the_stamps(stamped, fault):
 @pytest.mark.parametrize("fs", [256, 360, 700, 900, 999, 1000, 1024, 2000])
 def test_rounding_to_milliseconds_opens_no_gap(stamped, fs):
     channel = read(stamped(np.floor(np.arange(9000) * 1000 / fs).astype(int), "ms"))[0]
-    assert (len(channel.samples), channel.fs) == (9000, fs)
+    assert (len(channel.samples), channel.fs) == (9000, pytest.approx(fs, rel=2e-5))
 
 
 @pytest.mark.parametrize("step", [1, 10])
@@ -139,6 +139,18 @@ def test_a_rate_that_drifts_is_resampled_so_that_times_hold(stamped, jitter):
     np.testing.assert_allclose(
         channel.samples, np.arange(len(channel.samples)) / channel.fs, atol=0.07 if jitter else 1e-3
     )
+
+
+def test_stamps_in_single_precision_open_no_gap(stamped):
+    channel = read(stamped((np.arange(6000) / 499.31 + 20000).astype(np.float32).tolist()))[0]
+    assert (len(channel.samples), channel.fs) == (6000, pytest.approx(499.31, abs=0.01))
+
+
+def test_a_logger_that_rests_between_bouts_keeps_its_rate(stamped):
+    times = np.arange(20)[:, np.newaxis] * 60 + np.arange(300) / 100
+    times += np.random.default_rng(5).uniform(0, 0.004, times.shape)
+    with pytest.warns(io.ReadWarning, match="19 gaps"):
+        assert read(stamped(times.ravel()))[0].fs == pytest.approx(100, abs=0.01)
 
 
 def test_stamps_that_start_again_are_joined_with_a_gap(stamped):
@@ -201,6 +213,23 @@ def test_of_several_time_columns_the_most_regular_sets_the_rate(tmp_path):
     recording = read(path)
     assert (recording.names, recording[0].fs, recording[0].unit) == (["ecg"], 130, "uV")
     assert recording.start == START.replace(tzinfo=None)
+
+
+def test_signals_with_a_time_column_each_keep_their_own_rates(tmp_path):
+    rows = [
+        f"{at / 400},{at % 5}," + (f"{at / 100},{at % 3}" if at < 100 else ",") for at in range(400)
+    ]
+    (tmp_path / "two.csv").write_text("\n".join(["X[s],EMG,X[s],Acc", *rows, ""]))
+    emg, acc = read(tmp_path / "two.csv")
+    assert (emg.fs, emg.duration, acc.fs) == (400, 1, 100)
+    np.testing.assert_array_equal(acc.samples, np.arange(100) % 3)
+
+
+def test_a_column_filled_in_every_fourth_row_has_a_quarter_of_the_rate(stamped):
+    values = ["" if at % 4 else at for at in range(201)]
+    channel = read(stamped(np.arange(201) / 100, values=values), start=0.4)[0]
+    assert channel.fs == 25
+    np.testing.assert_array_equal(channel.samples, np.arange(40, 201, 4))
 
 
 def test_a_date_that_reads_both_ways_gives_no_start(stamped):

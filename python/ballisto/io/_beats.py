@@ -66,7 +66,7 @@ def _written(path: Path, start: datetime | float | None, notes: list[str]) -> Fl
 
 def _event_times(table: Table, start: datetime | float | None, notes: list[str]) -> Floats:
     """The times in a table of events, in seconds from `start`."""
-    named = [c for c in table.columns if c.calendar or _labels.is_time_name(c.name)]
+    named = [c for c in table.columns if c.tells_time]
     first, *others = named or table.columns
     numbering = (
         others
@@ -87,7 +87,10 @@ def _event_times(table: Table, start: datetime | float | None, notes: list[str])
     unix = next((unit for unit in units if _stamps.is_unix(level * unit)), None)
     if column.calendar in ("utc", "local") or unix:
         if start is None:
-            raise ValueError("the times are absolute; give the recording's start with start=")
+            raise ValueError(
+                "the times are absolute; give the recording's start with start= "
+                "(--reference-start in the command)"
+            )
         zoned = not isinstance(start, datetime) or start.tzinfo is not None
         if zoned == (column.calendar == "local"):
             notes.append("only one of the beats and the start has a time zone; taking both as UTC")

@@ -39,6 +39,11 @@ class Grid:
     exact: Floats | None = None
 
     @property
+    def is_plain(self) -> bool:
+        """Whether the rows are the samples."""
+        return len(self.places) == 1 and self.order is None and self.exact is None
+
+    @property
     def count(self) -> int:
         if self.exact is not None:
             return int(self.exact[-1]) + 1
@@ -55,7 +60,7 @@ class Grid:
 
     def load(self, rows: Loader, count: int, first: int, last: int) -> Floats:
         """Samples ``first:last`` of the column of `count` rows that `rows` loads."""
-        if len(self.places) == 1 and self.order is None and self.exact is None:
+        if self.is_plain:
             return rows(first, last)
         values = rows(0, count) if self.order is None else rows(0, count)[self.order]
         if self.exact is not None:
@@ -71,12 +76,21 @@ class Grid:
         return samples
 
 
+def rises(values: Floats) -> bool:
+    """Whether nearly all steps over a few rows are upward or level."""
+    lag = max(1, min(4, len(values) // 16))
+    steps = np.diff(values[: 1 << 16 : lag])
+    return bool(np.mean(steps < 0) <= 0.1)
+
+
 def rough_step(times: Floats) -> float:
     """The step from row to row, to within a small factor; negative if the stamps fall."""
     for lag in (256, 1 << 14):
         lag = max(1, min(lag, len(times) // 8))
         if step := float(np.median(np.diff(times[::lag]))) / lag:
-            return step
+            near = float(np.median(np.diff(times[: 1 << 16 : min(lag, 32)]))) / min(lag, 32)
+            # Far more over the longer lag means frequent gaps; vastly more means packets.
+            return near if 1 / 30 < near / step < 1 / 3 else step
     return float(times[-1] - times[0]) / (len(times) - 1)
 
 
@@ -111,7 +125,7 @@ def fit(times: Floats, wraps: Sequence[float], notes: list[str]) -> Grid | None:
         rows = np.flatnonzero(np.concatenate([[True], steps > step / 4]))
         if len(rows) < 3:
             return None
-        jumps = _lasting_delays(rows, times[rows])
+        jumps = _lasting_delays(rows, times[rows], step)
     grid = _fit_runs(times, rows, jumps)
     if grid is not None:
         grid.order = order
@@ -171,21 +185,23 @@ def _skipped_ticks(steps: Floats) -> Rows | None:
     double = ticks < 2.5
     spacing = np.diff(odd[double])
     if len(spacing) > 1 and np.mean(np.abs(spacing - np.median(spacing)) <= 1) > 0.8:
-        decimal = abs(np.log10(usual) - np.rint(np.log10(usual))) < 1e-3
-        if decimal and spacing.sum() + 3 * spacing.max() > len(steps):
+        powers = np.array([np.log10(usual), np.log2(usual)])  # Printed decimals, or float32.
+        if (
+            np.abs(powers - np.rint(powers)) < 1e-3
+        ).any() and spacing.sum() + 3 * spacing.max() > len(steps):
             return odd[~double] + 1
     return odd + 1
 
 
-def _lasting_delays(rows: Rows, times: Floats) -> Rows:
+def _lasting_delays(rows: Rows, times: Floats, step: float) -> Rows:
     """The positions in `rows`, each the first of a packet, that come after a gap."""
     from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
     steps, sizes = np.diff(times), np.diff(rows)
     usual = np.median(steps)
     packets = rows[-1] > 1.5 * len(rows)
-    lag = max(1, min(32 if packets else 256, len(rows) // 8))
-    period = np.median(np.diff(times[::lag]) / np.diff(rows[::lag]))
+    lag = max(1, min(32, len(rows) // 8))
+    period = np.median(np.diff(times[::lag]) / np.diff(rows[::lag])) if packets else step
     found = np.empty(0, dtype=np.int64)
     for _ in range(2):  # The gaps that are found make the period more exact.
         late = times - times[0] - rows * period

@@ -4,12 +4,15 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
+
+import numpy as np
 
 from . import _stamps
 from ._source import check_channel_count
 
-COMMENT_MARKS = ("#", "%", "//")
+_COMMENT_MARKS = ("#", "%", "//")
 MISSING = frozenset(
     re.split(" ", "NA N/A n/a na #N/A #NV #VALUE! #DIV/0! #NUM! <NA> NULL null None - -- --- ? .")
 )
@@ -17,7 +20,9 @@ _PLAIN = r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?|[-+]?(?i:nan|inf|in
 _GROUPED = r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?"
 _NUMBER = re.compile(f"{_PLAIN}|{_GROUPED}", re.ASCII)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # A decimal mark, or one for thousands.
-_TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009’", "--   '")
+_TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009’０１２３４５６７８９．，－", "--   '0123456789.,-")
+_NEGATIVE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")  # As spreadsheets can show it.
+_SENTENCE = re.compile(r'"?([^\s,;()\[\]]+ ){3}[^\s,;]+[ ,]')
 _WRAPPING = " \t;[]()='\"\ufeff"
 
 
@@ -55,7 +60,9 @@ def trimmed(cells: list[str]) -> list[str]:
 
 
 def _bare(cell: str) -> str:
-    return (cell if cell.isascii() else cell.translate(_TYPOGRAPHY)).strip(_WRAPPING)
+    text = cell if cell.isascii() else cell.translate(_TYPOGRAPHY)
+    match = _NEGATIVE.fullmatch(text)
+    return f"-{match[1] or match[2]}" if match else text.strip(_WRAPPING)
 
 
 def to_number(cell: str, decimal: str) -> float | None:
@@ -81,22 +88,17 @@ def kind_of(cell: str) -> str:
 
 def is_comment(line: str) -> bool:
     line = line.lstrip(' \t"')
-    return line.startswith(COMMENT_MARKS) and not re.match(r"#(N/A|NV\b|[A-Z/0]+!)", line)
+    return line.startswith(_COMMENT_MARKS) and not re.match(r"#(N/A|NV\b|[A-Z/0]+!)", line)
 
 
 def without_prose(lines: list[str]) -> list[str]:
     """The lines that may be titles of columns: not the empty ones, nor a sentence above one."""
-    empty = [not line.strip(" \t,;") for line in lines]
-    return [
-        line
-        for line, is_empty, set_off in zip(lines, empty, [*empty[1:], False], strict=False)
-        if not is_empty
-        and not (
-            set_off
-            and re.match(r'"?([^\s,;()\[\]]+ ){3}[^\s,;]+[ ,]', line + " ")
-            and not re.search(r"\w_|\bt(ime)?\b", line.lower())
-        )
-    ]
+    kept = []
+    for line, below in zip(lines, [*lines[1:], "data"], strict=False):
+        sentence = _SENTENCE.match(line + " ") and not re.search(r"(?i)\w_|\bt(ime)?\b", line)
+        if line.strip(" \t,;") and (below.strip(" \t,;") or not sentence):
+            kept.append(line)
+    return kept
 
 
 def sniff(lines: list[str]) -> Dialect:
@@ -148,9 +150,8 @@ def _describe(lines: list[str], body: list[int], sample: list[str], delimiter: s
         seen = Counter(table[at][column] for at in valued if column < len(table[at]))
         del seen[""]
         kinds.append(max(seen, key=lambda kind: seen[kind]) if seen else "number")
-    for column, kind in enumerate(kinds):
-        if kind == "text":
-            _refuse_interleaving([split(lines[at], delimiter) for at in body[-64:]], column)
+    if "text" in kinds:
+        _refuse_interleaving([split(lines[at], delimiter) for at in body[-64:]], kinds)
     numbers = [
         [_bare(cell) for at in valued for cell in rows[at][column : column + 1]]
         for column, kind in enumerate(kinds)
@@ -162,43 +163,66 @@ def _describe(lines: list[str], body: list[int], sample: list[str], delimiter: s
     return Dialect(delimiter, _decimal(numbers), kinds, filled, first, missing)
 
 
-def _refuse_interleaving(rows: list[list[str]], column: int) -> None:
-    tags = [row[column] for row in rows if len(row) > column and row[column]]
-    changes = sum(a != b for a, b in pairwise(tags))
-    if len(tags) == 64 and 1 < len(set(tags)) <= 12 and changes > 40:
-        period = len(set(tags))
-        if tags[period:] == tags[:-period]:
-            raise ValueError(
-                f"column {column + 1} cycles through {period} labels, so rows of several sensors "
-                "seem to be interleaved; give each sensor a column or a file of its own"
+def _refuse_interleaving(rows: list[list[str]], kinds: list[str]) -> None:
+    """Refuses rows whose values jump with a label that keeps changing."""
+    rows = [row for row in rows if len(row) == len(kinds)]
+    columns = list(zip(*rows, strict=True))[:32]
+    for at, tags in enumerate(columns):
+        changes = np.array([before != after for before, after in pairwise(tags)])
+        if kinds[at] != "text" or len(set(tags)) > 12 or changes.sum() < 20:
+            continue
+        by_tag = np.argsort(tags, kind="stable")
+        for cells in columns:
+            values = np.nan_to_num([to_number(cell, ".") or 0.0 for cell in cells]).clip(
+                -1e300, 1e300
             )
+            across = np.median(np.abs(np.diff(values))[changes])
+            if across > 4 * np.median(np.abs(np.diff(values[by_tag]))):
+                raise ValueError(
+                    f"the values jump with the label in column {at + 1}, so several sensors seem "
+                    "to be interleaved; give each sensor a column or a file of its own"
+                )
 
 
 def _first_row(lines: list[str], body: list[int], delimiter: str, kinds: list[str]) -> int:
-    def fits(at: int, whole: bool) -> bool:
-        found = [kind_of(cell) for cell in split(lines[at], delimiter)]
-        pairs = [(got, kind) for got, kind in zip(found, kinds, strict=False) if kind != "text"]
-        if not whole:
-            return len(found) == len(kinds) and bool(pairs) and pairs[0][0] == pairs[0][1]
-        enough = 2 * len(found) > len(kinds) and "number" not in found[len(kinds) :]
-        return enough and bool(pairs) and all(got in ("", kind) for got, kind in pairs)
+    """Where rows first follow each other, or earlier if only flaws stand in between."""
 
-    run = 0
-    for position, at in enumerate(body):
-        run = run + 1 if fits(at, whole=True) else 0
-        if run == 3 or (run and at == body[-1]):
-            position -= run - 1
-            while position and any(fits(body[position - 1], whole) for whole in (True, False)):
-                position -= 1
-            # The header may be repeated after only a row or two.
-            rows = [other for other in body[:position] if fits(other, whole=True)]
-            between = {lines[other] for other in body[:position] if rows and other > rows[0]}
-            if rows and between <= {*lines[: rows[0]], *(lines[other] for other in rows)}:
-                return rows[0]
-            return body[position]
-    if found := [at for at in body if fits(at, whole=True)]:
-        return found[0]
-    raise ValueError("no regular rows of numbers were found")
+    @cache
+    def role(at: int) -> str:
+        cells = split(lines[at], delimiter)
+        found = [kind_of(cell) for cell in cells]
+        pairs = [(got, kind) for got, kind in zip(found, kinds, strict=False) if kind != "text"]
+        if not pairs or re.fullmatch(r"[^\w]*-[^\w]*", lines[at]):  # Dashes rule off a header.
+            return "other"
+        if all(got in ("", kind) for got, kind in pairs):
+            whole = 2 * len(found) > len(kinds) and "number" not in found[len(kinds) :]
+            return "row" if whole else "other"
+        if len(found) != len(kinds):
+            return "other"
+        if pairs[0][0] == pairs[0][1]:
+            return "flawed"
+        good = any(got == kind for got, kind in pairs)
+        return "titles" if not good else "doubtful" if re.search(r"\d", cells[0]) else "other"
+
+    runs = (n for n in range(len(body)) if all(role(at) == "row" for at in body[n : n + 3]))
+    position = next(runs, None)
+    rows = [n for n, at in enumerate(body[:position]) if role(at) == "row"]
+    if position is None and not rows:
+        raise ValueError("no regular rows of numbers were found")
+    if rows:
+        repeats = set(lines[: body[rows[0]]])
+        titled = rows[0] > 0 and role(body[rows[0] - 1]) == "titles"
+        if position is None or all(
+            role(at) == "row" or lines[at] in repeats or (titled and role(at) != "titles")
+            for at in body[rows[0] : position]
+        ):
+            position = rows[0]
+    while position and (
+        role(body[position - 1]) in ("row", "flawed")
+        or (position > 1 and [*map(role, body[position - 2 : position])] == ["titles", "doubtful"])
+    ):
+        position -= 1
+    return body[position or 0]
 
 
 def _decimal(columns: list[list[str]]) -> str:

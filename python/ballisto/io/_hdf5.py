@@ -62,9 +62,7 @@ def _add_dataset(tree: Tree, path: Path, place: Place, node: Any) -> None:
     elif _matlab_class(node) == "char":
         tree.add(place, _characters(node))
     elif not _is_stored(node):
-        raise ValueError(
-            f"{'/'.join(place)!r} claims {node.shape} values, more than the file holds"
-        )
+        tree.refused.append(f"{'/'.join(place)!r} claims {node.shape}, more than the file holds")
     elif node.dtype.names and set(node.dtype.names) != {"real", "imag"}:
         for name in node.dtype.names:
             kind = node.dtype[name]

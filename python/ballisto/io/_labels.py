@@ -39,11 +39,11 @@ _RATE_KEY = re.compile(
     r"|samplespersec(ond)?|odr|abtast(rate|frequenz)|hz)(in)?(k?hz)?"
 )
 _INTERVAL_KEY = re.compile(
-    r"((sampl(e|ing)|time)(interval|period|step)|interval|dt|deltat|isi)(in)?(?P<unit>\w*)"
+    r"((sampl(e|ing)|time)(interval|period|step)|interval|dt|delta[tx]|isi)(in)?(?P<unit>\w*)"
 )
 _KEYS = {
     "names": r"(channel|chan|ch|signal|sig|column|col|lead)s?(names?|labels?|titles?)"
-    r"|labels?|names|columns?|channels|leads|desc",
+    r"|labels?|names|columns?|channels|leads?|desc",
     "units": r"(channel|ch|signal)?units?(names?)?",
     "start": r"(recording|record)?start(date)?(time)?(stamp)?|t0|(excel)?date(time)?|time"
     r"|timestamputc",
@@ -57,6 +57,7 @@ def words(name: str) -> list[str]:
 
 def split_unit(title: str) -> tuple[str, str]:
     """``"ECG (mV)"`` as a name and a unit. Round brackets that hold no unit stay in the name."""
+    title = title.replace("（", "(").replace("）", ")")
     match = re.fullmatch(r"(.*\S)\s*(?:\(([^()]+)\)|\[([^\[\]]+)\])", title.strip())
     if match and (is_unit(match[2] or "") or (match[3] and not match[3].isdecimal())):
         return match[1], (match[2] or match[3]).strip()
@@ -77,6 +78,12 @@ def is_time_name(name: str) -> bool:
 
 def is_counter_name(name: str) -> bool:
     return _COUNTER.fullmatch("".join(words(name))) is not None
+
+
+def is_sensor_name(name: str) -> bool:
+    """Whether a column may tell which sensor each row is from."""
+    pattern = "(sensor|device|channel|node|source)(id|type|no|number|index)?|id|type"
+    return re.fullmatch(pattern, "".join(words(name))) is not None
 
 
 def time_unit(name: str, unit: str) -> float | None:

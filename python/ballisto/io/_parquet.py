@@ -11,8 +11,9 @@ from pyarrow import parquet
 from .._checks import Floats, fits_in_memory
 from . import _labels, _stamps
 from ._arrow import load_numbers
+from ._signals import source_of
 from ._source import Source, decode
-from ._table import Column, Table, timed
+from ._table import Column, Table
 
 _TICKS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
@@ -42,7 +43,7 @@ def open_source(path: Path, fs: float | None) -> Source:
                 table.columns.append(Column(name, "", partial(_stamps.part, seconds), calendar))
     if not table.columns:
         raise ValueError("no column holds numbers")
-    return timed(table, fs)[0]
+    return source_of([table], fs)
 
 
 def _stated_rate(metadata: dict[bytes, bytes]) -> float | None:

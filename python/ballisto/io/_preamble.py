@@ -60,6 +60,8 @@ def parse(lines: list[str], dialect: Dialect) -> Preamble:
                 fields = [(pair[1], pair[3])]
             elif loose and _labels.key_kind(loose[1]) == "start" and _moment([loose[2]]):
                 fields = [(loose[1], loose[2])]
+            elif dialect.filled == 1 and (own_field := re.fullmatch(r"(Lead|Unit),(.+)", text)):
+                fields = [(own_field[1], f'"{own_field[2]}"')]
             elif line in titles and not (own and dialect.filled < 3):
                 free += [] if re.match(r"[^,;\t]*=", text) else [(text, is_comment(line))]
         for key, value in fields:
@@ -75,6 +77,7 @@ def parse(lines: list[str], dialect: Dialect) -> Preamble:
                 rates.append(rate)
     if not found.names:
         _titles(free[-6:], dialect, found)
+    _channel_list(lines, dialect, found)
     if rates and max(rates) > 1.001 * min(rates):
         shown = ", ".join(f"{rate:g}" for rate in dict.fromkeys(rates))
         found.notes.append(f"the header gives several rates ({shown} Hz), so none of them is used")
@@ -83,9 +86,27 @@ def parse(lines: list[str], dialect: Dialect) -> Preamble:
     found.start = _moment(moments)
     pairs = [_labels.split_unit(name) for name in found.names]
     found.names = [name for name, _ in pairs]
-    units = [unit.strip("*()[] ") for unit in found.units] or [""] * len(pairs)
+    units = [re.sub(r"^[(\[](.*)[)\]]$|^[-*]$", r"\1", unit) for unit in found.units] or [""] * len(
+        pairs
+    )
     found.units = [unit or own for unit, (_, own) in zip(units, pairs, strict=False)] or units
     return found
+
+
+def _channel_list(lines: list[str], dialect: Dialect, found: Preamble) -> None:
+    """AcqKnowledge's "2 channels", followed by a line for each one's name and one for its unit."""
+    for at, line in enumerate(lines):
+        if match := re.fullmatch(r"(\d{1,4}) channels?\s*", line):
+            count = int(match[1])
+            entries = [entry.strip() for entry in lines[at + 1 :][: 2 * count]]
+            before = dialect.filled - count
+            if (
+                len(entries) == 2 * count
+                and before in (0, 1)
+                and all(map(_labels.is_unit, entries[1:2]))
+            ):
+                found.names = (found.names or ["time"])[:before] + entries[::2]
+                found.units = [""] * before + entries[1::2]
 
 
 def _json_fields(text: str, found: Preamble, dialect: Dialect) -> Iterator[tuple[str, Any]]:
@@ -113,7 +134,8 @@ def _rates(text: str, dialect: Dialect) -> Iterator[float]:
         return
     fields = [match.groups() for match in _FIELD.finditer(text)]
     for phrase, key in _PHRASES.items():
-        if (match := phrase.search(text)) and not _NOT_SAMPLING.search(text):
+        match = phrase.search(text)
+        if match and not _NOT_SAMPLING.search(text[: match.start() or None]):
             fields.append((key, *match.groups()))
     for key, digits, unit in fields:
         # The key may follow other words, unless it is as vague as "rate".
@@ -169,29 +191,30 @@ def _aligned(cells: list[str], dialect: Dialect) -> list[str]:
 
 def _titles(lines: list[tuple[str, bool]], dialect: Dialect, found: Preamble) -> None:
     """Names and units from the rows of titles that stand nearest above the data."""
-    units: list[str] = []
+    rows = []
     for text, commented in reversed(lines):
-        cells = _title_cells(text, commented, dialect)
+        cells = [cell.strip("'") for cell in _title_cells(text, commented, dialect)]
         filled = [cell for cell in cells if cell]
-        if not filled or not re.search(r"[^\W_]", text):
-            continue
-        if not units and all(
-            _labels.is_unit(cell) or cell[0] + cell[-1] in ("()", "[]") for cell in filled
-        ):
-            units = cells
-        elif sum(kind_of(cell) != "text" for cell in filled) * 2 < len(filled) + (
-            kind_of(filled[0]) == "text" and not commented and _labels.is_time_name(filled[0])
-        ) * len(filled):
-            found.names = [cell.strip("'") for cell in cells]
-            break
-    if found.names:
-        found.units = units or found.units
-    else:
-        found.names = units  # Such as "s, V".
+        if filled and re.search(r"[^\W_]", text):
+            worded = 2 * sum(kind_of(cell) in ("text", "") for cell in filled) > len(filled)
+            if worded or (not commented and _labels.is_time_name(filled[0])):
+                rows.append(cells)
+    if len(rows) > 1 and _are_units(rows[0], rows[1]):
+        found.units = rows.pop(0)
+    found.names = rows[0] if rows else []
+
+
+def _are_units(cells: list[str], titles: list[str]) -> bool:
+    known = [_labels.is_unit(cell) or cell[0] + cell[-1] in ("()", "[]") for cell in cells if cell]
+    timed = any(
+        _labels.is_time_name(title) and (not cell or _labels.is_unit(cell))
+        for title, cell in zip(titles, cells, strict=True)
+    )
+    return timed or 2 * sum(known) > len(known)
 
 
 def is_personal(line: str, dialect: Dialect) -> bool:
-    """Whether a line is a field such as ``Patient,Jane Roe``, which can look like a row of titles."""
+    """Whether a line is a field such as ``Patient,Jane Roe``, which can look like titles."""
     key, *values = trimmed(re.split(r"\s*[,;:=\t]\s*", line.replace('"', ""))) or [""]
     titles = dialect.kinds[0] == "text" or len(values) > 2 or key.lower().endswith("id")
     return bool(_labels.PERSONAL.search(key)) and not titles
@@ -199,7 +222,7 @@ def is_personal(line: str, dialect: Dialect) -> bool:
 
 def _title_cells(text: str, commented: bool, dialect: Dialect) -> list[str]:
     width = dialect.filled
-    if is_personal(text, dialect):
+    if is_personal(text, dialect) or (width == 1 and re.search(r"[,;]\s*[^\s,;]", text)):
         return []
     if re.match(r"[^,;\t]*:(\s|$)", text) and (commented or width <= 3):
         return []
@@ -211,10 +234,11 @@ def _title_cells(text: str, commented: bool, dialect: Dialect) -> list[str]:
         options = [split(text, dialect.delimiter)]
     if commented:
         options += [split(text, mark) for mark in ",\t;" if mark in text]
-    if width == 1 and not commented and len(text.split()) <= 4:
+    if width == 1 and len(text.split()) <= 4:
         options.append([text.strip(' \t",;')])
     for cells in options:
-        if len(trimmed(cells)) == 1 < len(dialect.kinds) - 1 and len(cells[0].split()) > 2:
+        numeric = dialect.kinds[:width].count("number")
+        if len(trimmed(cells)) == 1 < numeric and not _labels.is_unit(cells[0]):
             continue  # A title, which a spreadsheet has padded.
         if aligned := _aligned(cells, dialect):
             return aligned

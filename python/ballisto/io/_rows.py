@@ -15,6 +15,8 @@ from pyarrow import csv
 
 from ._dialect import MISSING, Dialect, is_comment, kind_of, split, to_number, trimmed
 
+_SUMMARY = re.compile(r'"?(total|summe|sum|mean|average|median|min|max|std|sd|count)\b', re.I)
+_EMPTY_CELLS = re.compile(rb"(?<=\n)(\r?\n){4,}")  # In a single column; fewer are layout.
 _MOST_FAULTS = 1000  # In a row, before the rest is taken for something else than data.
 
 
@@ -33,10 +35,12 @@ class Rows:
 
     def add(self, chunk: bytes | memoryview) -> None:
         """Parses whole lines."""
-        if len(self.dialect.kinds) == 1 and re.search(rb"\n\r?\n\r?\n\r?\n\r?\n", chunk):
-            # So many empty lines in a single column are empty cells.
-            chunk = re.sub(rb"(?<=\n)(\r?\n){4,}", lambda run: b'""\n' * run[0].count(b"\n"), chunk)
         table = self._parse(chunk)
+        if len(self.dialect.kinds) == 1:
+            lines = np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n"))
+            if table is None or lines - len(table) >= 4:
+                chunk = _EMPTY_CELLS.sub(lambda run: b'""\n' * run[0].count(b"\n"), chunk)
+                table = self._parse(chunk)
         if table is None and self.dialect.delimiter == " ":
             chunk = _single_spaced(chunk)
             table = self._parse(chunk)
@@ -110,6 +114,7 @@ class Rows:
         bad = sum(got not in ("", kind) for got, kind in pairs)
         keyed = kinds[0] != "text" and found[:1] == ["text"]
         keyed = keyed and (row in self.asides or len(cells) != width or cells[0][-1] in ":=")
+        keyed = keyed or (kinds[0] != "text" and bool(_SUMMARY.match(line)))
         if is_comment(line) or keyed or (not good and "text" in found):
             aside = self.asides.setdefault(row, [])
             aside.append(line)

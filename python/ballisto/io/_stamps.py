@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats
+from ._arrow import load_numbers
 
 _UNIX = (7.9e8, 4.1e9)  # Seconds that are taken for unix time: the years 1995 to 2100.
-DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d\d(?:\d\d)?"
+DATE = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d\d(?:\d\d)?"
+    r"|\d\d? [A-Za-z]{3,9} \d{4}|[A-Za-z]{3,9} \d\d?,? \d{4}"
+)
 _CLOCK = (
     r"(?P<first>\d+):(?P<second>\d\d?)(?::(?P<third>\d\d?))?(?:(?P<mark>[.,:])(?P<fraction>\d+))?"
     r" ?(?P<half>[AaPp][Mm])? ?(?P<zone>Z|UTC|GMT|[-+]\d\d:?\d\d|[-+]\d\d)?"
@@ -51,12 +55,12 @@ def part(seconds: Floats, first: int, last: int) -> Floats:
 def parse_one(text: str) -> datetime | None:
     import pyarrow as pa
 
-    seconds, calendar = parse(pa.array([text.strip()]), [])
+    seconds, calendar = parse(pa.chunked_array([[text.strip()]]), [])
     return to_datetime(seconds[0], calendar)
 
 
 def parse(texts: Any, notes: list[str]) -> tuple[Floats, str]:
-    """Arrow strings as seconds, NaN where unreadable, and what they count from.
+    """Chunked Arrow strings as seconds, NaN where unreadable, and what they count from.
 
     That is "utc" or "local" for 1970 with or without a zone, and "day" for an unknown midnight.
     """
@@ -69,7 +73,7 @@ def parse(texts: Any, notes: list[str]) -> tuple[Floats, str]:
             ticks = texts.cast(pa.timestamp("ns", zone)).cast(pa.int64())
         except pa.ArrowInvalid:
             continue
-        return ticks.to_numpy(zero_copy_only=False) / 1e9, "utc" if zone else "local"
+        return load_numbers(ticks, 0, len(ticks)) / 1e9, "utc" if zone else "local"
 
     parts = pc.extract_regex(texts, _STAMP)
 
@@ -78,7 +82,7 @@ def parse(texts: Any, notes: list[str]) -> tuple[Floats, str]:
         digits = pc.if_else(pc.equal(digits, ""), None, digits)
         if prefix:
             digits = pc.binary_join_element_wise(prefix, digits, "")
-        return digits.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        return load_numbers(digits.cast(pa.float64()), 0, len(digits))
 
     def distinct(name: str) -> tuple[list[str], Any]:
         column = pc.struct_field(parts, name).fill_null("")
@@ -132,13 +136,15 @@ def _days(dates: list[str]) -> tuple[Floats, bool]:
 
 def _day(date: str, day_first: bool) -> float:
     try:
-        first, second, third = re.split(r"[-/.]", date.lower())
+        first, second, third = re.split(r"[-/., ]+", date.lower())
+        if first.isalpha():
+            first, second = second, first
         if len(first) == 4:
             year, month, day = int(first), int(second), int(third)
         else:
             year = int(third) + (0 if len(third) == 4 else 2000 if int(third) < 70 else 1900)
             day = int(first)
-            month = _MONTHS.split().index(second) + 1 if second.isalpha() else int(second)
+            month = _MONTHS.split().index(second[:3]) + 1 if second.isalpha() else int(second)
             if not (day_first or "." in date or second.isalpha()):
                 day, month = month, day
         return float((datetime(year, month, day) - _EPOCH).days)

@@ -18,12 +18,23 @@ _DAY_COUNTS = {(3.4e4, 7.3e4): 25569, (7.28e5, 7.67e5): 719529}  # Excel, MATLAB
 
 @dataclass
 class Column:
-    """Numbers, or dates and times if there is a `calendar`, which is as in `_stamps.parse`."""
+    """Numbers, or dates and times if there is a `calendar`, which is as in `_stamps.parse`.
+
+    A column at a lower rate has a value only in `every` so many rows, from row `offset` on.
+    """
 
     name: str
     unit: str
     load: Loader
     calendar: str = ""
+    every: int = 1
+    offset: int = 0
+
+    @property
+    def tells_time(self) -> bool:
+        """Whether its type or its title says so; its values must still rise."""
+        seconds = self.unit in _labels.SECONDS and self.name.casefold() in ("", "x")
+        return bool(self.calendar) or seconds or _labels.is_time_name(self.name)
 
 
 @dataclass
@@ -56,6 +67,7 @@ def timed(table: Table, fs: float | None) -> tuple[Source, float | None]:
     check_channel_count(len(table.columns))
     if not table.count:
         raise ValueError("the file holds no samples")
+    _refuse_interleaving(table)
     notes, rate = table.notes, fs or table.fs
     if fs and table.fs and differ(table.fs, fs):
         notes.append(f"the file gives {table.fs:g} Hz; using the given {fs:g} Hz")
@@ -102,9 +114,10 @@ def timed(table: Table, fs: float | None) -> tuple[Source, float | None]:
         run = np.searchsorted(grid.runs[:-1], row, side="right") - 1
         return float(grid.places[run] + row - grid.runs[run]) / rate
 
+    tracks, loaders = zip(*(_track(c, table.count, grid, rate) for c in signals), strict=True)
     source = Source(
-        [Track(column.name, rate, column.unit, grid.count) for column in signals],
-        one_by_one([partial(grid.load, column.load, table.count) for column in signals]),
+        list(tracks),
+        one_by_one(loaders),
         start,
         [Annotation(seconds_at(row), text) for row, text in table.comments],
         grid.gaps / rate,
@@ -114,28 +127,56 @@ def timed(table: Table, fs: float | None) -> tuple[Source, float | None]:
     return source, origin
 
 
+def _refuse_interleaving(table: Table) -> None:
+    for column in table.columns if len(table.columns) > 1 else ():
+        if _labels.is_sensor_name(column.name):
+            head = column.load(0, min(table.count, 1000))
+            if len(np.unique(head)) <= 12 and np.count_nonzero(np.diff(head)) > max(
+                20, len(head) / 3
+            ):
+                raise ValueError(
+                    f"column {column.name!r} keeps changing, so several sensors seem to be "
+                    "interleaved; give each sensor a column or a file of its own"
+                )
+
+
+def _track(column: Column, rows: int, grid: _clock.Grid, rate: float) -> tuple[Track, Loader]:
+    every, offset = column.every, column.offset
+    if every == 1 or not grid.is_plain:
+        return Track(column.name, rate, column.unit, grid.count), partial(
+            grid.load, column.load, rows
+        )
+
+    def load(first: int, last: int) -> Floats:
+        return column.load(offset, rows)[::every][first:last].copy()
+
+    return Track(column.name, rate / every, column.unit, len(range(offset, rows, every))), load
+
+
 def _as_axis(table: Table, number: int, rate: float | None) -> _Axis | None:
     column = table.columns[number]
-    named = bool(column.calendar) or _labels.is_time_name(column.name)
-    if len(table.columns) < 2 or table.count < 2 or not (named or number == 0):
+    named = column.tells_time
+    if table.count < 2 or not (named or (number == 0 and len(table.columns) > 1)):
         return None
     if not named:  # Looking at the head spares loading a signal.
         head = column.load(0, min(table.count, 4096))
         if not _stamps.is_unix(head[0]) and (np.diff(head[:3]) == 1).all():
             return None
-        if not _rises(head):
+        if not _clock.rises(head):
             return None
     values = _filled(column.load(0, table.count))
     if values is None or not (step := _clock.rough_step(values)):
         return None
-    if not column.calendar and not _rises(values if step > 0 else -values):
+    if not column.calendar and not _clock.rises(values if step > 0 else -values):
         return None
     axis = _Axis(column, values, abs(step))
     _find_unit(axis, _labels.time_unit(column.name, column.unit) if named else None)
     if axis.calendar or (named and len(column.name) > 1):
         return axis
     # With no title to go by, or just "T", it must be as regular as a clock, at a fitting rate.
-    unit = axis.unit or (_unit_for(axis.step, rate) if rate and axis.step != 1 else None)
+    unit = axis.unit
+    if rate and not unit and not column.name and axis.step != 1:
+        unit = _unit_for(axis.step, rate)
     if named and column.unit and not axis.unit:
         return None
     if not named and (not unit or (rate and differ(1 / (unit * axis.step), rate, 0.2))):
@@ -143,13 +184,6 @@ def _as_axis(table: Table, number: int, rate: float | None) -> _Axis | None:
     lag = max(1, min(16, len(values) // 8))
     regular = np.mean(np.abs(np.diff(values[::lag]) / (lag * step) - 1) < 0.5) > 0.7
     return axis if regular and (named or len(values) > 3) else None
-
-
-def _rises(values: Floats) -> bool:
-    """Whether nearly all steps over a few rows are upward or level."""
-    lag = max(1, min(4, len(values) // 16))
-    steps = np.diff(values[: 1 << 16 : lag])
-    return bool(np.mean(steps < 0) <= 0.1)
 
 
 def _filled(values: Floats) -> Floats | None:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from functools import partial
-from itertools import chain, zip_longest
+from itertools import chain, takewhile, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -12,19 +12,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._checks import fits_in_memory
-from . import _bytes, _dialect, _preamble, _stamps
+from . import _bytes, _dialect, _labels, _preamble, _stamps
 from ._arrow import load_numbers
 from ._dialect import Dialect, split, trimmed
 from ._preamble import Preamble
 from ._rows import Rows
+from ._signals import source_of
 from ._source import Source, counted
-from ._table import Column, Table, timed
+from ._table import Column, Table
 
+_SNIFFED = 4000  # Lines, of which the header may take a quarter.
 _LONGEST_SKIPPED = 3  # Empty rows in a row. More of them are missing samples.
 
 
 def open_source(path: Path, fs: float | None) -> Source:
-    return timed(read_table(path), fs)[0]
+    return source_of([read_table(path)], fs)
 
 
 def read_table(path: Path) -> Table:
@@ -40,7 +42,7 @@ def read_table(path: Path) -> Table:
             raise ValueError("no rows of numbers were found in the first 256 MiB")
     raw = _upright(head.splitlines(keepends=True))
     encoding = "utf-8" if _is_utf8(head) else "cp1252"
-    lines = [line.decode(encoding, "replace").rstrip("\r\n") for line in raw[:20_000]]
+    lines = [line.decode(encoding, "replace").rstrip("\r\n") for line in raw[:_SNIFFED]]
     dialect = _dialect.sniff(lines)
     header = _header(lines, dialect)
 
@@ -59,8 +61,8 @@ def read_table(path: Path) -> Table:
             f"first row {rows.ragged[0] + 1}"
         )
     data, skipped = _without_empty_rows(data, header, table.notes)
-    table.count = len(data)
     table.columns = list(_columns(data, rows, header, table.notes))
+    table.count = len(data) - _footer_length(data, dialect)
     if not table.columns:
         raise ValueError("no column holds numbers")
     table.comments = [
@@ -93,7 +95,15 @@ def _header(lines: list[str], dialect: Dialect) -> Preamble:
     header = _preamble.parse(lines[: dialect.first], dialect)
     top = [split(line, dialect.delimiter) for line in lines[dialect.first :][:12]]
     width = len(dialect.kinds)
-    if len(top) < 4 or header.names:
+    if len(top) < 4:
+        return header
+    above = _dialect.without_prose(lines[: dialect.first])
+    if header.names:
+        counts = set(trimmed(top[0])[1:])  # AcqKnowledge writes each channel's length here.
+        if top[0][:1] == [""] != top[1][:1] and len(counts) == 1 and min(counts).isdecimal():
+            dialect.first += _labels.is_time_name(header.names[0])
+        elif above and len(trimmed(split(above[-1], dialect.delimiter))) > width > 1:
+            _uneven_titles(above[-1], top, dialect, header)
         return header
     values = [{_dialect.to_number(cell, dialect.decimal) or 0.0 for cell in row} for row in top]
     numbered = [str(at) for at in range(width)]
@@ -105,7 +115,7 @@ def _header(lines: list[str], dialect: Dialect) -> Preamble:
         if all(max(map(abs, row), default=0) < 1e7 for row in values[1:]) and max(values[1]) > 0:
             dialect.first += 2  # A row of start times and a row of rates.
             header.start, header.fs = _stamps.to_datetime(max(values[0]), "utc"), max(values[1])
-    elif above := _dialect.without_prose(lines[: dialect.first]):
+    elif above:
         _uneven_titles(above[-1], top, dialect, header)
     return header
 
@@ -115,7 +125,7 @@ def _uneven_titles(line: str, top: list[list[str]], dialect: Dialect, header: Pr
     cells, width = trimmed(split(line, dialect.delimiter)), len(dialect.kinds)
     if _dialect.is_comment(line) or len(cells) < 2 or set(map(_dialect.kind_of, cells)) - {"text"}:
         return
-    if _preamble.is_personal(line, dialect):
+    if _preamble.is_personal(line, dialect) or re.search("[:=]", cells[0]):
         return
     filled = max(len(trimmed(row)) for row in top)
     first = [_dialect.to_number(row[0], dialect.decimal) or 0.0 for row in top if row]
@@ -140,10 +150,12 @@ def _gather(rows: Rows, chunks: Iterator[bytes | memoryview], notes: list[str]) 
             rows.add(chunk)
             tail = (tail + chunk[-8192:])[-8192:]
         else:
-            whole, last = re.split(rb"(?=[^\r\n]*\Z)", chunk[-(1 << 16) :], maxsplit=1)
-            rows.add(bytes(chunk[: -(1 << 16)]) + whole)
+            chunk = bytes(chunk)
+            end = max(chunk.rfind(b"\n"), chunk.rfind(b"\r")) + 1
+            whole, last = chunk[:end], chunk[end:]
+            rows.add(whole)
             before = (tail + whole)[-8192:].decode(rows.encoding, "replace").splitlines()
-            if _is_cut(last.decode(rows.encoding, "replace"), before[-30:][1:], rows.dialect):
+            if _is_cut(last.decode(rows.encoding, "replace"), before[-200:][1:], rows.dialect):
                 notes.append("the last row is cut short and was dropped")
             else:
                 rows.add(last + b"\n")
@@ -198,6 +210,14 @@ def _without_empty_rows(data: Any, header: Preamble, notes: list[str]) -> tuple[
     return data.filter(pa.array(~empty)), np.flatnonzero(empty)
 
 
+def _footer_length(data: Any, dialect: Dialect) -> int:
+    """The rows at the end that hold a word, such as "Total", in place of their stamp."""
+    if dialect.kinds[0] not in ("stamp", "date"):
+        return 0
+    cells = data["0"][-8:].to_pylist()[::-1]
+    return len(list(takewhile(lambda cell: cell and not re.search(rb"\d", cell), cells)))
+
+
 def _columns(data: Any, rows: Rows, header: Preamble, notes: list[str]) -> Iterator[Column]:
     kinds = rows.dialect.kinds
     for at, kind in enumerate(kinds):
@@ -230,7 +250,17 @@ def _columns(data: Any, rows: Rows, header: Preamble, notes: list[str]) -> Itera
             name = (
                 "index" if (np.diff(load_numbers(values, 0, min(len(data), 9))) == 1).all() else ""
             )
-        yield Column(name, unit, partial(load_numbers, values))
+        yield Column(name, unit, partial(load_numbers, values), "", *_spacing(values))
+
+
+def _spacing(column: Any) -> tuple[int, int]:
+    """`Column.every` and `Column.offset`."""
+    if column.null_count >= len(column) // 2:
+        rows = np.flatnonzero(~np.isnan(load_numbers(column, 0, len(column))))
+        every = int(rows[1] - rows[0]) if len(rows) > 8 else 0
+        if every and np.array_equal(rows, np.arange(rows[0] % every, len(column), every)):
+            return every, int(rows[0])
+    return 1, 0
 
 
 def _strings(column: Any) -> Any:

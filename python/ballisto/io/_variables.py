@@ -7,7 +7,7 @@ names and units are looked for in fields with the usual names, nearest first.
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
 from typing import Any
@@ -16,10 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Floats
-from ..recording import common_spans, listed
+from ..recording import listed
 from . import _labels, _stamps
-from ._source import Request, Source, check_channel_count, check_gaps, decode, differ
-from ._table import Column, Table, timed
+from ._signals import source_of
+from ._source import Source, check_channel_count, decode
+from ._table import Column, Table
 
 Place = tuple[str, ...]
 
@@ -180,36 +181,16 @@ def interpret(tree: Tree, fs: float | None) -> Source:
     kept = [array for _, arrays in tables.values() for array in arrays]
     check_channel_count(sum(array.width for array in kept))
     names = dict(zip(map(id, kept), _short_names([array.place for array in kept]), strict=True))
-    several = len(tables) > 1 and len({group[1:] for group in tables}) > 1
-    parts = []
     for table, arrays in tables.values():
         for array in arrays:
             table.columns += _columns(tree, array, names[id(array)], alone=len(kept) == 1)
-        parts.append(_timed_part(table, fs) if several else timed(table, fs))
-    source = _joined(parts)
-    source.settled = True
-    rates = sorted({track.fs for track in source.tracks})
-    if fs and several and all(differ(rate, fs) for rate in rates):
-        shown = ", ".join(f"{rate:g}" for rate in rates)
-        source.notes.append(
-            f"the signals have rates of their own ({shown} Hz); {fs:g} Hz is not used"
-        )
+    source = source_of([table for table, _ in tables.values()], fs)
     if left_out:
         source.notes.append(
             f"left out, being shorter and with no rate of their own: {listed(left_out)}"
         )
     source.notes += [f"left out, since {reason}" for reason in tree.refused[:3]]
     return source
-
-
-def _timed_part(table: Table, fs: float | None) -> tuple[Source, float | None]:
-    """One of several tables at their own rates. A given rate only stands in for a missing one."""
-    try:
-        return timed(replace(table, notes=[]), None)
-    except ValueError:
-        if fs is None:
-            raise
-    return timed(table, fs)
 
 
 def _may_matter(place: Place) -> bool:
@@ -295,33 +276,3 @@ def _columns(tree: Tree, array: Array, name: str, *, alone: bool = False) -> lis
         Column(names[at], units[at % len(units)], partial(array.load, at), array.calendar)
         for at in range(array.width)
     ]
-
-
-def _joined(parts: list[tuple[Source, float | None]]) -> Source:
-    """One source of several. Those whose clock starts later begin with NaN."""
-    if len(parts) == 1:
-        return parts[0][0]
-    earliest = min((origin for _, origin in parts if origin is not None), default=0.0)
-    homes, tracks, gaps = [], [], None
-    for source, origin in parts:
-        delay = 0.0 if origin is None else origin - earliest
-        check_gaps(np.array([[0, delay]]))
-        gaps = source.gaps + delay if gaps is None else common_spans(gaps, source.gaps + delay)
-        for number, track in enumerate(source.tracks):
-            homes.append((source, number, round(delay * track.fs)))
-            tracks.append(replace(track, count=track.count + homes[-1][2]))
-
-    def load(requests: Sequence[Request]) -> list[Floats]:
-        arrays = []
-        for number, first, last in requests:
-            source, own, lead = homes[number]
-            samples = source.load([(own, max(0, first - lead), max(0, last - lead))])[0]
-            missing = last - first - len(samples)
-            arrays.append(
-                np.pad(samples, (missing, 0), constant_values=np.nan) if missing else samples
-            )
-        return arrays
-
-    first = min(parts, key=lambda part: math.inf if part[1] is None else part[1])[0]
-    notes = [note for source, _ in parts for note in source.notes]
-    return Source(tracks, load, first.start, gaps=first.gaps if gaps is None else gaps, notes=notes)
