@@ -16,7 +16,7 @@ _STEADY = 25  # Seconds, over half of which a steady heartbeat shows.
 _STRAY = 4.0  # Other signs are believed only within this factor of the steady one's level.
 _PAUSE = 40  # Seconds. Three heavy movements with shorter pauses are a person's.
 _LONGEST = 2.5  # Seconds. No interval is longer.
-# A stretch without a beat is an empty bed if, for these seconds, its level stays below this share
+# A stretch with few beats is an empty bed if, for these seconds, its level stays below this share
 # of the heartbeat's. The quieter it is, the sooner that is clear.
 _QUIET = (5, 0.35)
 _PULSELESS = ((15, 0.8), (60, np.inf))
@@ -71,18 +71,22 @@ def activity(x: ArrayLike, fs: float, *, beats: Beats | ArrayLike | None = None)
     signs = heart | (_restless(motion) & (level > 0).any(axis=1))
     if signs.any():
         present, quietest, loudest = _verified(heart, signs, level)
-        beatless = ~present
-        beatless[beats.times[(beats.times >= 0) & (beats.times < len(heart))].astype(np.intp)] = (
-            False
-        )
-        motion[beatless & (grade(level, saturated, loudest) == HEAVY)] = HEAVY
-        empty = _empty(_ratio(level, quietest), present, beatless & (motion == STILL))
-        before, after = _nearest(np.isfinite(level).any(axis=1))
+        beating = np.isin(np.arange(len(motion)), np.floor(beats.times))
+        motion[~(present | beating) & (grade(level, saturated, loudest) == HEAVY)] = HEAVY
+        idle = (motion == STILL) & ~_mostly(beating, _PULSELESS[0][0])
+        empty = _empty(_ratio(level, quietest), present, idle)
+        before, after = _nearest(level)
         for start, stop in runs(~(empty[before] | empty[after])):
             occupied[start:stop] = present[start:stop].any()
     changes = np.diff(occupied.astype(np.int8))
-    entries, exits = (np.flatnonzero(changes == sign) + 1.0 for sign in (1, -1))
+    entries, exits = (np.flatnonzero(changes == sign).astype(float) + 1 for sign in (1, -1))
     return Activity(motion, occupied, entries, exits)
+
+
+def _mostly(mask: Mask, seconds: int) -> Mask:
+    """Whether `mask` holds in over half of the odd number of `seconds` round each."""
+    padded = np.pad(mask, seconds // 2, mode="symmetric")
+    return np.convolve(padded, np.ones(seconds), "valid") > seconds / 2
 
 
 def _heartbeat(beats: Beats, seconds: int) -> Mask:
@@ -107,9 +111,9 @@ def _restless(motion: NDArray[np.int8]) -> Mask:
     return restless & (motion == STILL)
 
 
-def _nearest(mask: Mask) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """For each second, the last and the next one in `mask`; where one is lacking, the other."""
-    where, seconds = np.flatnonzero(mask), np.arange(len(mask))
+def _nearest(level: Floats) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """For each second, the last and the next with a known level; if one lacks, the other."""
+    where, seconds = np.flatnonzero(np.isfinite(level).any(axis=1)), np.arange(len(level))
     if len(where) == 0:
         return seconds, seconds
     last, following = np.searchsorted(where, seconds, "right") - 1, np.searchsorted(where, seconds)
@@ -129,12 +133,10 @@ def _verified(heart: Mask, signs: Mask, level: Floats) -> tuple[Mask, Floats, Fl
 
     The level under a steady heartbeat is a yardstick that no long motion or absence can shift.
     """
-    from scipy.ndimage import median_filter
-
-    steady = heart & (median_filter(heart.astype(np.uint8), _STEADY, mode="reflect") > 0)
+    steady = heart & _mostly(heart, _STEADY)
     steady = steady if steady.any() else signs
     resting = resting_level(np.where(steady[:, np.newaxis], level, np.nan))
-    before, after = (resting[index] for index in _nearest(np.isfinite(resting).any(axis=1)))
+    before, after = (resting[index] for index in _nearest(resting))
     quietest, loudest = np.fmin(before, after), np.fmax(before, after)
     likely = (_ratio(level, quietest) > 1 / _STRAY) & (_ratio(level, loudest) < _STRAY)
     return steady | (signs & likely), quietest, loudest

@@ -23,7 +23,7 @@ def _span(name: str, value: ArrayLike) -> Floats:
     span = _checks.floats(name, value)
     if span.shape != (2,) or not -10 <= span[0] < span[1] <= 10:
         raise ValueError(
-            f"{name} must be (start, stop) seconds with start < stop, within ±10, got {value}"
+            f"{name} must be (start, stop) seconds with start < stop, within ±10, got {value!r}"
         )
     return span
 
@@ -246,7 +246,9 @@ def curvature_transit_time(
     x, fs, times = _checks.signal("x", x), _checks.positive("fs", fs), as_beats(beats).times
     spans = _span("arch", arch), _span("bifurcation", bifurcation)
     if spans[0][1] > spans[1][0]:
-        raise ValueError(f"arch must end before bifurcation starts, got {arch} and {bifurcation}")
+        raise ValueError(
+            f"arch must end before bifurcation starts, got {arch!r} and {bifurcation!r}"
+        )
     order = _checks.integer("order", order, least=1, most=2)
     if x.shape[1] <= order:
         raise ValueError(f"curvature {order} needs at least {order + 1} channels, got {x.shape[1]}")
