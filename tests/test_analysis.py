@@ -6,7 +6,18 @@ import pytest
 from scipy.signal import firwin, resample_poly
 
 import ballisto
-from ballisto import Channel, Recording, analysis, analyze, bcg, ecg, ensemble, simulate, vitals
+from ballisto import (
+    Channel,
+    Recording,
+    analysis,
+    analyze,
+    bcg,
+    ecg,
+    ensemble,
+    modes,
+    simulate,
+    vitals,
+)
 from ballisto.analysis import Settings, _signals
 
 QUICK = Settings(skip=["comparison", "spectrum", "modes", "geometry"])
@@ -226,6 +237,23 @@ def test_two_sensors_give_transit_time_velocity_and_pressure(truth):
     assert summary["transit_time_ms"] == pytest.approx(50, abs=0.5)
     assert summary["pulse_velocity_m_s"] == pytest.approx(10, abs=0.1)
     assert summary["pressure_mean"] == pytest.approx(100, abs=1)
+
+
+def test_a_saved_model_is_applied_to_the_waveform(truth, tmp_path):
+    settings = Settings(stop=20, skip=["mechanical_beats", "comparison", "spectrum"])
+    waveform = analyze(truth.recording, settings=settings).waveform
+    cohort = np.outer([2, 3, 4, 5], waveform)
+    modes.save(modes.fit_regression(cohort, [25, 35, 45, 55]), tmp_path / "flow.json")
+    result = analyze(truth.recording, model=tmp_path / "flow.json", settings=settings)
+    assert result.summary["model_estimate"] == pytest.approx(15)
+    assert abs(result.tables["projection"]["coefficient"]) == pytest.approx(
+        np.linalg.norm(waveform)
+    )
+    classifier = modes.Classifier(modes.fit(cohort), 0.5, np.zeros(1))
+    summary = analyze(truth.recording, model=classifier, settings=settings).summary
+    assert (summary["model_score"], summary["details"]["model_answer"]) == (0.5, "undecided")
+    summary = analyze(truth.recording, model=modes.fit(np.eye(7)), settings=settings).summary
+    assert "(count, 7)" in summary["skipped"]["model"]
 
 
 @pytest.mark.parametrize(

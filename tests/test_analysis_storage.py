@@ -8,11 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from ballisto import analyze, load, report, simulate
 from ballisto.report import _page
 
-# Written by ballisto 0.1.0 from simulate.recording(duration=40, fs=100, channels=2). Never renew it.
+# Written by ballisto 0.1.0 from the simulator. It stands for users' stored results: never renew it.
 VERSION_1 = Path(__file__).parent / "fixtures" / "analysis-v1"
 
 
@@ -57,7 +58,9 @@ def test_the_files_open_without_ballisto(full, tmp_path):
         np.testing.assert_array_equal(arrays["waveform"][:, 0], full.waveform)
 
 
-def test_version_1_still_loads_and_reports(tmp_path):
+def test_version_1_still_loads_and_reports(tmp_path, monkeypatch):
+    # The figures are built, but rendering them is slow and test_report.py does it.
+    monkeypatch.setattr(FigureCanvasAgg, "print_to_buffer", lambda _: (bytes(4), (1, 1)))
     old = load(VERSION_1)
     assert len(old.beats) == old.summary["beats"] == 43
     assert old.settings.band == (1, 40)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from ballisto import Channel, Recording, analyze, load, report, simulate
+from ballisto import Channel, Recording, analyze, load, modes, report, simulate
 from ballisto.analysis import Settings
 
 HOSTILE = ["<script>alert(1)</script>", '=cmd|"/c calc"!A1', r"$\nonsense{$ _x\$", "../../心電図\n"]
@@ -32,7 +32,8 @@ def saved(tmp_path_factory):
     signals = (truth.ecg, *truth.bcg.T, truth.resp)
     channels = [Channel(n, x, truth.fs, "$^{<b>$") for n, x in zip(HOSTILE, signals, strict=True)]
     settings = Settings(ecg=0, bcg=[1, 2], resp=3, proximal=[0], distal=[1], window=35)
-    result = analyze(Recording(channels), reference=truth.r_times, settings=settings)
+    model = modes.Classifier(modes.fit(np.eye(125), count=2), 2.0, np.zeros(2))
+    result = analyze(Recording(channels), reference=truth.r_times, model=model, settings=settings)
     folder = tmp_path_factory.mktemp("report")
     result.save(folder)
     report.write(load(folder), folder)
@@ -49,6 +50,7 @@ def test_a_report_from_a_stored_result_has_every_section_and_its_figures(saved):
     ):
         assert f"\n{title}\n" in page.text
     assert f"{summary['heart_rate_bpm']:.1f} /min" in page.text
+    assert "Its answer: yes" in page.text
     assert summary["skipped"]["velocity"] in page.text
     pictures = [link.partition("base64,")[2] for link in page.links if "base64," in link]
     assert len(pictures) == 12

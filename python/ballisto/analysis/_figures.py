@@ -60,6 +60,8 @@ FIGURES = {
     "peak_power_ms": Figure("Peak power after the beat", "ms"),
     "mode_count": Figure("Modes that hold 95% of the energy"),
     "first_mode_percent": Figure("Energy in the first mode", "%"),
+    "model_estimate": Figure("The model's estimate"),
+    "model_score": Figure("The classifier's score"),
     "arc_length": Figure("Arc length of a beat", None),
     "affine_arc_length": Figure("Affine arc length of a beat"),
     "pulse_arrival_ms": Figure("Pulse arrival time", "ms"),

@@ -37,13 +37,18 @@ def guess_roles(
         if role and rate[name] >= _SLOWEST[role] and not re.search(_OTHER, text):
             found.setdefault(role, []).append(name)
     if "ecg" not in found and "bcg" not in found:
-        found["bcg"] = [name for name in names if re.fullmatch(_UNNAMED, words[name])]
+        found["bcg"] = [name for name in names if is_unnamed(name)]
     found.get("ecg", []).sort(key=lambda name: not re.search(r"\b(ml)?ii\b", words[name]))
     return {
         role: found[role] if role == "bcg" else found[role][:1]
         for role in ("ecg", "bcg", "resp", "distal")
         if found.get(role)
     }
+
+
+def is_unnamed(name: str) -> bool:
+    """Whether a channel's name says nothing of what it measures."""
+    return bool(re.fullmatch(_UNNAMED, _words(name)))
 
 
 def is_rotation(name: str, unit: str) -> bool:

@@ -9,14 +9,14 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .. import _checks, modes
 from .._checks import Floats
 from .._version import __version__
 from ..beats import Beats, as_beats
 from ..recording import Recording
 from . import _averages, _pulse, _rhythm, _shape, _storage, _views
 from ._analysis import Analysis
-from ._roles import is_rotation
+from ._roles import is_rotation, is_unnamed
 from ._settings import Key, Settings
 from ._signals import MOST_VALUES, Signal, Source, band_limited, slowed
 from ._work import Work, table
@@ -30,6 +30,7 @@ def analyze(
     bcg: Key | Sequence[Key] | None = None,
     resp: Key | None = None,
     reference: Beats | ArrayLike | str | os.PathLike[str] | None = None,
+    model: _shape.Model | str | os.PathLike[str] | None = None,
     settings: Settings | None = None,
     threads: int | None = None,
 ) -> Analysis:
@@ -44,6 +45,9 @@ def analyze(
         As in `Settings`, which they override. With no channel named, `guess_roles` decides.
     reference
         Beats to score ours against: seconds from the first sample, or a file for `io.read_beats`.
+    model
+        Modes, a regression or a classifier from `ballisto.modes`, or its file, to apply to the
+        recording's waveform. It must come from the same kind of sensor, filter and beats.
     settings
         All other choices.
     threads
@@ -68,6 +72,10 @@ def analyze(
     given: dict[str, Any] = {"fs": fs, "ecg": ecg, "bcg": bcg, "resp": resp}
     settings = replace(settings or Settings(), **{k: v for k, v in given.items() if v is not None})
     threads = _checks.thread_count(threads)
+    if isinstance(model, str | os.PathLike):
+        model = modes.load(model)
+    if not isinstance(model, _shape.Model | None):
+        raise TypeError(f"model must come from ballisto.modes, got {type(model).__name__}")
     began = time.perf_counter()
     work = Work(Source(recording, settings), settings, threads)
     times = None if reference is None else _reference_times(reference, work.source)
@@ -85,6 +93,8 @@ def analyze(
     work.run("ecg_average", _averages.ecg_average, chosen)
     work.run("spectrum", _shape.spectrum, chosen)
     work.run("modes", _shape.modes, chosen)
+    if model is not None:
+        work.run("model", _shape.apply_model, model)
     work.run("geometry", _shape.curve, chosen)
     transit_times = work.run("pulse", _pulse.pulse)
     if transit_times is not None or settings.path_length or settings.calibration:
@@ -135,6 +145,10 @@ def _load_mechanical(work: Work) -> None:
         names = (repr(source.names[n]) for k, n in enumerate(numbers) if k not in kept)
         work.notes.append(f"Left out for holding no samples: {', '.join(names)}.")
         work.bcg, numbers[:] = Signal(work.bcg.x[:, kept], work.bcg.fs), [numbers[k] for k in kept]
+    if source.guessed and is_unnamed(source.names[numbers[0]]):
+        work.notes.append(
+            "No channel has a telling name, so they count as mechanical; name an ECG with --ecg."
+        )
     groups: dict[tuple[bool, str], list[int]] = {}
     for column, number in enumerate(numbers):
         name, unit = source.names[number], source.units[number]

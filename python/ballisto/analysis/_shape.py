@@ -8,6 +8,8 @@ from .._checks import Floats
 from ._averages import Chosen, columns
 from ._work import Work, require, table
 
+Model = _modes.Modes | _modes.Regression | _modes.Classifier
+
 # Kanai's rate and order. A slower signal gets a lower order, since its frames are as long.
 _RATE, _ORDER = 200.0, 8
 _MOST_CYCLES = 256
@@ -90,6 +92,25 @@ def modes(work: Work, chosen: Chosen | None) -> None:
     kept = max(count, _SHOWN_MODES)
     work.arrays |= {"mode_vectors": found.vectors[:kept], "mode_energy": found.energy[:kept]}
     work.record(mode_count=count, first_mode_percent=100 * found.energy[0])
+
+
+def apply_model(work: Work, model: Model) -> None:
+    """Project the recording's waveform on a cohort's modes, and give the model's answer."""
+    require("waveform" in work.arrays, "there is no waveform")
+    basis, waveform = (
+        model if isinstance(model, _modes.Modes) else model.modes,
+        work.arrays["waveform"],
+    )
+    batch = (waveform[:, 0] if basis.vectors.ndim == 2 else waveform)[np.newaxis]
+    coefficients = basis.project(batch)[0]
+    work.tables["projection"] = table(
+        mode=np.arange(len(coefficients)) + 1, coefficient=coefficients
+    )
+    if isinstance(model, _modes.Regression):
+        work.record(model_estimate=model.predict(batch)[0])
+    elif isinstance(model, _modes.Classifier):
+        work.record(model_score=model.score(batch)[0])
+        work.details["model_answer"] = {1: "yes", 0: "no"}.get(model.predict(batch)[0], "undecided")
 
 
 def curve(work: Work, chosen: Chosen | None) -> None:

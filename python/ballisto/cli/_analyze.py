@@ -29,6 +29,7 @@ def add_command(subparsers: Any) -> None:
         type=float,
         help="when the recording began, if the reference has unix times and FILE does not say",
     )
+    add("--model", metavar="JSON", help="a cohort's modes, regression or classifier to apply")
     add("--no-report", action="store_true", help="leave out report.html")
     add("--threads", metavar="N", type=int, help="the most threads to use (all CPUs)")
     add_settings(parser)
@@ -55,7 +56,11 @@ def _analyze(arguments: argparse.Namespace) -> int:
             raise ValueError("--reference-start needs --reference, which is not given")
         reference = read_beats(reference, start=arguments.reference_start)
     result = analyze(
-        arguments.file, reference=reference, settings=settings, threads=arguments.threads
+        arguments.file,
+        reference=reference,
+        model=arguments.model,
+        settings=settings,
+        threads=arguments.threads,
     )
     return _finish(result, out, report=not arguments.no_report)
 

@@ -264,10 +264,25 @@ def modes(analysis: Analysis) -> Html:
     plot.modes(found, summary["details"]["working_fs"], ax=ax)
     caption = (
         f"The leading modes of the single beats of {_strongest(analysis)['name']}, with "
-        "their share of the energy. They are not centred, so the first is like the mean beat, or its negative."
+        "their share of the energy. They are not centred, so the first is like the mean beat, "
+        "or its negative."
     )
     cards = figure_cards(summary, ("first_mode_percent", "mode_count"))
     return section("Modes", cards, image(figure, caption))
+
+
+def model(analysis: Analysis) -> Html:
+    if "projection" not in analysis.tables:
+        return Html()
+    summary, coefficients = analysis.summary, analysis.tables["projection"]["coefficient"]
+    answer = summary["details"].get("model_answer")
+    return section(
+        "The given model",
+        figure_cards(summary, ("model_estimate", "model_score")),
+        tag("p", f"Its answer: {answer}. Above 1 is yes, and below 0 is no.") if answer else "",
+        tag("p", f"Coefficients on its modes: {', '.join(map(number, coefficients))}."),
+        note("They hold only if the model was fitted with this kind of sensor, filter and beats."),
+    )
 
 
 def geometry(analysis: Analysis) -> Html:

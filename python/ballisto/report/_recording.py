@@ -37,6 +37,7 @@ def write(analysis: Analysis, path: str | os.PathLike[str]) -> Path:
         _beat.loops,
         _beat.spectrum,
         _beat.modes,
+        _beat.model,
         _beat.geometry,
         _course.pulse,
     )
