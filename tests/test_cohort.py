@@ -61,7 +61,7 @@ def test_rows_and_folders_hold_what_analyze_gives(study):
     row = result.summary.slice(3, 1).to_pylist()[0]
     direct = ballisto.analyze(row["path"]).summary
     assert ballisto.load(out / row["folder"]).summary == direct
-    figures = {name: value for name, value in direct.items() if isinstance(value, int | float)}
+    figures = {name: value for name, value in direct.items() if type(value) in (int, float)}
     assert {name: row[name] for name in figures} == figures
     assert (row["ecg"], row["bcg"], row["error"]) == ("ECG", "BCG", None)
     assert type(row["beats"]) is int
@@ -232,13 +232,6 @@ def test_a_worker_of_another_version_stops_the_run(done, monkeypatch):
         cohort.run(*done, workers=1)
 
 
-def test_a_report_for_each_recording_is_an_option(tmp_path):
-    write_edf(tmp_path / "a.edf")
-    folder = column(cohort.run(tmp_path, tmp_path / "out", reports=True), "folder")["a.edf"]
-    assert (tmp_path / "out" / folder / "report.html").stat().st_size > 10_000
-    assert f'href="{folder}/report.html"' in (tmp_path / "out/report.html").read_text("utf-8")
-
-
 @pytest.mark.parametrize(
     "name", ["summary.csv", "summary.parquet", "report.html", "cohort.json", "recordings", "models"]
 )
@@ -266,13 +259,6 @@ def test_results_among_the_inputs_are_not_taken_for_recordings(done):
         assert list(column(cohort.run(source, source, executor=failing()), "status")) == ["a.edf"]
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
-def test_a_file_name_that_is_not_utf8_is_analysed(tmp_path):
-    write_edf(tmp_path / os.fsdecode(b"caf\xe9\n.edf"))
-    assert column(cohort.run(tmp_path, tmp_path / "out"), "status") == {"caf\\udce9\n.edf": "ok"}
-    assert cohort.run(tmp_path, tmp_path / "out", executor=NoWork()).reused == 1
-
-
 def test_few_tasks_are_in_flight_and_each_returns_a_small_row(first_run, tmp_path):
     rows = [["path"], [first_run[0] / "a.edf"], *([f"missing{n}"] for n in range(300))]
     flying, counts, sizes, guard = set(), [], [], threading.Lock()
@@ -298,3 +284,22 @@ def test_few_tasks_are_in_flight_and_each_returns_a_small_row(first_run, tmp_pat
     assert max(counts) == 2
     assert max(sizes) < 5000
     assert "250 more" in (tmp_path / "out/report.html").read_text("utf-8")
+
+
+def test_a_foreign_file_in_a_recordings_folder_is_not_overwritten(done):
+    folder = next(done[1].glob("recordings/a_*"))
+    (folder / "report.html").write_text("mine")
+    before = contents(done[1])
+    with pytest.raises(FileExistsError, match=r"report\.html"):
+        cohort.run(*done, reports=True, workers=1)
+    assert contents(done[1]) == before
+
+
+def test_a_report_for_each_recording_is_an_option_whatever_its_name(tmp_path):
+    # Only Linux allows a name that is not UTF-8.
+    name = os.fsdecode(b"caf\xe9\n.edf") if sys.platform == "linux" else "café.edf"
+    write_edf(tmp_path / name)
+    (folder,) = column(cohort.run(tmp_path, tmp_path / "out", reports=True), "folder").values()
+    assert (tmp_path / "out" / folder / "report.html").stat().st_size > 10_000
+    assert f'href="{folder}/report.html"' in (tmp_path / "out/report.html").read_text("utf-8")
+    assert cohort.run(tmp_path, tmp_path / "out", executor=NoWork()).reused == 1

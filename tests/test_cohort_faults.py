@@ -39,11 +39,22 @@ def source(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def clean(source, tmp_path_factory):
-    """The output of a run that nothing disturbed."""
+def script(source, tmp_path_factory):
+    """The folder, output and complaints of a script that nothing disturbed."""
     out = tmp_path_factory.mktemp("clean")
-    cohort.run(source, out, workers=1)
-    return out
+    path = tmp_path_factory.mktemp("script") / "script.py"
+    path.write_text(
+        "import sys, ballisto\n"
+        "print('started', flush=True)\n"
+        "print(ballisto.cohort.run(*sys.argv[1:], workers=1).analysed)\n"
+    )
+    with python("-W", "error", path, source, out) as driver:
+        return out, *driver.communicate(timeout=PATIENCE)
+
+
+@pytest.fixture(scope="module")
+def clean(script):
+    return script[0]
 
 
 @pytest.fixture
@@ -52,8 +63,21 @@ def background():
         yield thread.submit
 
 
-def test_a_killed_worker_fails_its_recording_alone(source, tmp_path):
-    with stalled(source / "b.edf") as stuck, command(source, tmp_path, "--workers", 2) as driver:
+def test_a_script_without_a_main_guard_runs_once(script):
+    _, printed, complaints = script
+    assert printed.split() == ["started", "3"]
+    assert "started" not in complaints
+    assert "Warning" not in complaints
+
+
+def test_workers_run_one_thread_and_a_killed_one_fails_its_recording_alone(source, tmp_path):
+    eight = os.environ | {"OPENBLAS_NUM_THREADS": "8", "OMP_NUM_THREADS": "8"}
+    with (
+        stalled(source / "b.edf") as stuck,
+        command(source, tmp_path, "--workers", 2, env=eight) as driver,
+    ):
+        with open(f"/proc/{stuck()}/environ", "rb") as file:
+            assert {b"OPENBLAS_NUM_THREADS=1", b"OMP_NUM_THREADS=1"} <= {*file.read().split(b"\0")}
         os.kill(stuck(), signal.SIGKILL)
         printed, complaints = driver.communicate(timeout=PATIENCE)
     assert driver.returncode == 1
@@ -124,7 +148,7 @@ def test_a_worker_that_dies_between_recordings_blames_none(source, tmp_path):
 
 
 def test_workers_that_cannot_start_stop_the_run(source, tmp_path, monkeypatch):
-    monkeypatch.setenv("PYTHONHOME", str(tmp_path / "nowhere"))
+    monkeypatch.setattr("sys.executable", shutil.which("false"))
     with pytest.raises(OSError, match="workers cannot start"):
         cohort.run(source, tmp_path / "out", workers=1)
 
@@ -231,28 +255,3 @@ def test_a_full_disk_stops_the_run_and_it_resumes(source, clean, tmp_path):
         assert contents(tmp_path) == contents(clean)
     finally:
         subprocess.run(["umount", "--lazy", tmp_path], check=True)
-
-
-def test_a_script_without_a_main_guard_runs_once(source, tmp_path):
-    script = tmp_path / "script.py"
-    script.write_text(
-        "import sys, ballisto\n"
-        "print('started', flush=True)\n"
-        "print(ballisto.cohort.run(*sys.argv[1:], workers=1).analysed)\n"
-    )
-    with python("-W", "error", script, source, tmp_path / "out") as driver:
-        printed, complaints = driver.communicate(timeout=PATIENCE)
-    assert printed.split() == ["started", "3"]
-    assert "started" not in complaints
-    assert "Warning" not in complaints
-
-
-def test_a_worker_runs_one_thread_of_each_library(source, tmp_path, background, monkeypatch):
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "8")
-    monkeypatch.setenv("OMP_NUM_THREADS", "8")
-    with stalled(source / "b.edf") as stuck:
-        running = background(cohort.run, source, tmp_path, workers=1)
-        with open(f"/proc/{stuck()}/environ", "rb") as file:
-            environment = set(file.read().split(b"\0"))
-    assert running.result(PATIENCE).failed == 0
-    assert {b"OPENBLAS_NUM_THREADS=1", b"OMP_NUM_THREADS=1"} <= environment

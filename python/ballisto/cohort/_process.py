@@ -44,6 +44,7 @@ class _Child:
             [sys.executable, "-P", "-c", f"from {serve.__module__} import serve; serve()", token],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            stderr=None if sys.__stderr__ else subprocess.DEVNULL,
             env=environment,
             process_group=0,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
@@ -76,7 +77,7 @@ class _Child:
         waited = 0.0
         while waited < timeout:
             with contextlib.suppress(queue.Empty):
-                return self._replies.get(timeout=TICK)
+                return self._replies.get(timeout=min(TICK, timeout))
             if not os.path.exists(self.token):
                 return None
             waited += TICK

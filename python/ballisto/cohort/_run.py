@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .. import _checks
+from .. import _checks, _kernels
 from .._result import Result
 from ..analysis import Settings
 from ..analysis._files import REPORT
@@ -108,7 +108,8 @@ def run(
     given: dict[str, Any] = {"fs": fs, "ecg": ecg, "bcg": bcg, "resp": resp}
     common = replace(settings or Settings(), **{k: v for k, v in given.items() if v is not None})
     options = {"report": bool(reports), "timeout": _checks.positive("timeout", timeout)}
-    source, out = Path(source), Path(out).resolve()
+    _kernels.backend()  # Says here, and once, what is wrong with it.
+    source, out = Path(source).expanduser(), Path(out).expanduser().resolve()
     # A linked manifest's paths count from where the link is.
     manifest = _manifest.read(source.resolve() if source.is_dir() else _beside(source))
     chosen = _models.choose_labels(manifest, labels)

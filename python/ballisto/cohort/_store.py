@@ -88,13 +88,15 @@ def current_row(folder: Path, recipe: dict[str, Any], *, report: bool) -> dict[s
 def publish(staged: Path, folder: Path) -> None:
     """Put the results in `staged` in the place of those in `folder`."""
     if folder.exists():
-        if (staged / REPORT).exists():
-            _files.check_page(folder / REPORT)
-        old = {
-            *_read(folder / _STAMP).get("outputs", ()),
-            *_read(folder / SUMMARY).get("files", ()),
-        }
-        old = old | {REPORT} if _files.is_our_page(folder / REPORT) else old - {REPORT}
+        listed = {*_read(folder / _STAMP).get("outputs", ())}
+        listed.update(_read(folder / SUMMARY).get("files", ()))
+        # A kill can leave files of ours with no list of them.
+        old = set(listed or os.listdir(staged)) - {REPORT, SUMMARY, _STAMP}
+        if _files.is_our_page(folder / REPORT):
+            old.add(REPORT)
+        for name in set(os.listdir(staged)) - old - {SUMMARY, _STAMP}:
+            if os.path.lexists(folder / name):
+                raise _files.refuse(folder / name)
         # Without its summary a folder does not load, so old and new are never read as one.
         _remove(folder, [SUMMARY, *old, _STAMP])
         if any(folder.iterdir()):  # Somebody else's files, which stay.

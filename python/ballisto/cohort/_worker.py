@@ -12,6 +12,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from .. import _kernels
 from .._version import __version__
 from ..analysis._files import REPORT
 from . import _store, _tables
@@ -31,9 +32,6 @@ def serve() -> None:
     os.dup2(2, 1)
     tasks: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, tasks), daemon=True).start()
-    # Starting up is not charged to the first recording's time limit.
-    for module in ("scipy.signal", "pyarrow.csv", "ballisto.analysis"):
-        import_module(module)
 
     def reply(message: dict[str, Any]) -> None:
         replies.write(MARK + json.dumps(message).encode() + b"\n")
@@ -44,6 +42,7 @@ def serve() -> None:
             task = json.loads(tasks.get(timeout=10 * TICK))
         except queue.Empty:
             continue
+        _warm_up(task)
         reply({})
         # Ends an orphan that is stuck in native code, where `_listen` gets no turn.
         faulthandler.dump_traceback_later(min(2 * task["timeout"] + 60, 1e6), exit=True)
@@ -58,6 +57,19 @@ def _listen(requests: BinaryIO, tasks: queue.SimpleQueue[bytes]) -> None:
         tasks.put(line)
     # The pipe closes when the parent dies, however it dies.
     os._exit(0)
+
+
+def _warm_up(task: dict[str, Any]) -> None:
+    """Load the slow libraries before the recording's time starts to count."""
+    modules = ["scipy.signal", "pyarrow.csv"]
+    if os.path.splitext(task["recipe"]["path"])[1] in ("", ".hea", ".dat"):
+        modules.append("wfdb")
+    if task["report"]:
+        modules.append("matplotlib.figure")
+    with warnings.catch_warnings(action="ignore"):  # The driver has warned of a missing core.
+        _kernels.backend()
+        for module in modules:
+            import_module(module)
 
 
 def work(task: dict[str, Any], scratch: Path) -> dict[str, Any]:
