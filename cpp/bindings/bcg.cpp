@@ -27,6 +27,20 @@ Array<double> resample(const Array<double>& x, const Array<double>& phases, doub
   return y;
 }
 
+Array<float> level(const Array<float>& row, const Array<double>& floors, size_t reach,
+                   double burst) {
+  require(row.ndim() == 1 && floors.ndim() == 1 &&
+              size_t(row.size()) == bcg::kCell * size_t(floors.size()),
+          "row and floors must be 1-D, with 16 samples for each floor");
+  Array<float> y(row.size());
+  float* out = y.mutable_data();
+  {
+    const py::gil_scoped_release unlocked;
+    bcg::level(row.data(), floors.data(), size_t(floors.size()), reach, burst, out);
+  }
+  return y;
+}
+
 Array<float> correlate(const Array<float>& rows, const Array<float>& taps) {
   require(rows.ndim() == 2 && taps.ndim() == 2 && rows.shape(0) == taps.shape(0) &&
               taps.shape(1) <= rows.shape(1),
@@ -88,6 +102,7 @@ py::tuple chain(const Array<double>& times, const Array<double>& odds, const Arr
 
 void bind_bcg(py::module_& module) {
   module.def("bcg_resample", resample);
+  module.def("bcg_level", level);
   module.def("bcg_correlate", correlate);
   module.def("bcg_fold", fold);
   module.def("bcg_peaks", peaks);

@@ -24,6 +24,26 @@ void resample(const double* x, size_t size, const double* phases, size_t phase_c
   BALLISTO_TABLE(bcg_table).resample(x, phases, phase_count, width, first, step, y, count);
 }
 
+void level(const float* row, const double* floors, size_t cells, size_t reach, double burst,
+           float* y) {
+  require(burst > 0, "burst must be above 0");
+  // `power` has a zero at each end. The others are running totals.
+  std::vector<double> power(cells + 2), roots(cells + 1), live(cells + 1);
+  BALLISTO_TABLE(bcg_table).cell_powers(row, cells, power.data() + 1);
+  for (size_t c = 0; c < cells; ++c) {
+    if (std::isinf(floors[c])) power[c + 1] = 0;
+    roots[c + 1] = roots[c] + std::sqrt(power[c + 1]);
+    live[c + 1] = live[c] + !std::isinf(floors[c]);
+  }
+  for (size_t c = 0; c < cells; ++c) {
+    const size_t first = c - std::min(c, reach), end = c + std::min(cells - 1 - c, reach) + 1;
+    const double slow = (roots[end] - roots[first]) / std::max(live[end] - live[first], 1.0);
+    const double fast = (power[c] + power[c + 1] + power[c + 2]) * (1 / (3 * burst));
+    const float gain = float(1 / std::sqrt(std::max(slow * slow, fast) + floors[c]));
+    for (size_t k = c * kCell; k < (c + 1) * kCell; ++k) y[k] = gain * row[k];
+  }
+}
+
 void correlate(const float* rows, size_t row_count, size_t size, const float* taps, size_t length,
                float* y) {
   require(length > 0 && length <= size, "taps must be neither empty nor longer than the rows");

@@ -15,6 +15,15 @@ namespace ballisto::bcg {
 void resample(const double* x, std::size_t size, const double* phases, std::size_t phase_count,
               std::size_t width, double first, double step, double* y, std::size_t count);
 
+constexpr std::size_t kCell = 16;
+
+// Divides each cell of kCell samples by its level. That is the root of the cell's `floors` entry
+// plus the greater of two powers: the squared mean RMS of the cells within `reach`, and the mean
+// power of the three nearest over `burst`. A cell with an infinite floor becomes 0 and does not
+// count.
+void level(const float* row, const double* floors, std::size_t cells, std::size_t reach,
+           double burst, float* y);
+
 // y[i] = sum over r and k of taps[r][k] * rows[r][i + k], for i in 0..size - length.
 void correlate(const float* rows, std::size_t row_count, std::size_t size, const float* taps,
                std::size_t length, float* y);

@@ -72,6 +72,19 @@ void correlate(const float* rows, size_t row_count, size_t size, const float* ta
   }
 }
 
+void cell_powers(const float* row, size_t cells, double* power) {
+  for (size_t c = 0; c < cells; ++c, row += 16) {
+    float parts[8];
+    for (int k = 0; k < 8; k += kLanes<float>) {
+      const Vec<float> early = load(row + k), late = load(row + 8 + k);
+      store(parts + k, early * early + late * late);
+    }
+    power[c] = double(((parts[0] + parts[4]) + (parts[2] + parts[6])) +
+                      ((parts[1] + parts[5]) + (parts[3] + parts[7]))) /
+               16;
+  }
+}
+
 double accumulate(const float* x, size_t size, double* sums) {
   Vec<double> squares[kPartVectors] = {};
   size_t k = 0;
@@ -95,5 +108,5 @@ double accumulate(const float* x, size_t size, double* sums) {
 }  // namespace
 
 namespace ballisto::detail {
-const BcgTable BALLISTO_LEVEL::bcg_table = {resample, correlate, accumulate};
+const BcgTable BALLISTO_LEVEL::bcg_table = {resample, correlate, cell_powers, accumulate};
 }

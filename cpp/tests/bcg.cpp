@@ -46,6 +46,20 @@ void resample_applies_the_nearest_phase() {
   }
 }
 
+void level_scales_each_cell_by_its_surroundings() {
+  // Cells of constant size 2, but for a dead one and a jolt.
+  const size_t cells = 12;
+  std::vector<float> row(cells * bcg::kCell), y(row.size());
+  std::vector<double> floors(cells, 0.0);
+  floors[1] = INFINITY;
+  for (size_t k = 0; k < row.size(); ++k) row[k] = (k % 2 ? -1.f : 1.f) * (k / 16 == 9 ? 200 : 2);
+  bcg::level(row.data(), floors.data(), cells, 2, 2, y.data());
+  CHECK(y[0] == 1 && y[16] == 0 && y[33] == -1 && y[6 * 16] == 1);
+  CHECK(near(y[7 * 16], 2 / (208.0 / 5), 1e-6));
+  CHECK(near(y[9 * 16], 200 / std::sqrt(40008.0 / 3 / 2), 1e-6));
+  CHECK(near(y[11 * 16], 2 / (204.0 / 3), 1e-6));
+}
+
 void correlate_equals_the_plain_sum() {
   for (size_t count = 1; count <= 140; ++count) {
     const size_t row_count = 1 + count % 3, length = 1 + generator() % 20;
@@ -175,7 +189,9 @@ void a_long_sure_chain_does_not_overflow() {
 }  // namespace
 
 int main() {
-  return run_at_each_level({resample_applies_the_nearest_phase, correlate_equals_the_plain_sum,
-                            fold_cuts_each_stretch_at_the_next, peaks_are_the_tops_of_parabolas,
-                            chain_sums_over_all_chains, a_long_sure_chain_does_not_overflow});
+  return run_at_each_level({resample_applies_the_nearest_phase,
+                            level_scales_each_cell_by_its_surroundings,
+                            correlate_equals_the_plain_sum, fold_cuts_each_stretch_at_the_next,
+                            peaks_are_the_tops_of_parabolas, chain_sums_over_all_chains,
+                            a_long_sure_chain_does_not_overflow});
 }

@@ -97,11 +97,22 @@ def _settle(features: Features, chain: Chain) -> Chain | None:
     return chain
 
 
+def _same_beats(starts: Indices, others: Indices) -> bool:
+    """Whether nine in ten of two chains' beats agree, but for a shift."""
+    shifts = (
+        starts[np.minimum(np.searchsorted(starts, others - _APART // 2), len(starts) - 1)] - others
+    )
+    agreeing = np.count_nonzero(np.abs(shifts - median(shifts)) <= 2)
+    return bool(agreeing >= 0.9 * max(len(starts), len(others)))
+
+
 def _unfold(features: Features, chain: Chain) -> Chain:
     """Every beat, if `chain` holds only each second or third of a fast and regular rhythm.
 
     Its template then holds several beats, and matches nearly as well at those in between.
     """
+    if median(np.diff(chain.starts)) > 2 * LENGTH:
+        return chain
     shape, _ = fold(features.rows, chain.starts)
     starts = find_chain(features, shape, Rhythm(period=0.4), bar=_ALIKE, overlap=True).starts
     intervals = np.diff(starts)
@@ -120,8 +131,11 @@ def learn(features: Features) -> Chain | None:
         return sorted(filter(None, chains), key=lambda chain: -merit(rows, chain.starts))
 
     chains = ranked([refit(features, starts, Rhythm(), _STRICT) for starts in _guesses(rows)])
-    chains = ranked([_settle(features, chain) for chain in chains[:_FINALISTS]])
-    for chain in chains:
+    finalists: list[Chain] = []
+    for chain in chains[:_FINALISTS]:
+        if not any(_same_beats(chain.starts, other.starts) for other in finalists):
+            finalists.append(chain)
+    for chain in ranked([_settle(features, chain) for chain in finalists]):
         chain = _unfold(features, chain)
         if _is_heartbeat(features, chain):
             return chain

@@ -13,7 +13,7 @@ from ._motion import HEAVY, motion
 from ._tracker import Tracker
 
 # All in seconds.
-_BLOCK = 60  # What a window of a whole recording settles,
+_BLOCK = (60, 180)  # What a window of a whole recording settles: more as the template ages,
 _CONTEXT = 5  # and what it sees on each side.
 _WINDOW = 30  # What a window of a stream sees,
 _HOP = 4  # how often there is one,
@@ -44,8 +44,9 @@ def detect(x: NDArray[Any], fs: float, still: NDArray[np.bool_]) -> Beats:
     tracker, parts = Tracker(), []
     begin, last = 0, len(still)
     while begin < last:
+        block = min(max(round(tracker.age / 2), _BLOCK[0]), _BLOCK[1])
         # The last block takes in what would be a scrap.
-        end = begin + _BLOCK if last - begin > 1.3 * _BLOCK else last
+        end = begin + block if last - begin > 1.3 * block else last
         # A second beyond each end holds the rest of a template.
         start, stop = max(begin - _CONTEXT, -1), min(end + _CONTEXT, last + 1)
         features = extract(x, start * fs, fs, _seconds(still, start, stop))

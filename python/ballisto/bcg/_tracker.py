@@ -21,8 +21,11 @@ _LEAST_LESSON = (6 * RATE, 10 * RATE)  # and the fewest, without and with a temp
 _POOR = 0.65  # The mean match of neighbouring beats below which the template no longer fits.
 _NOISE_PEAKS = 2.6  # The contrast of what a chain picks out of pure noise stays below this.
 _BETTER = 1.1  # A new template must have this many times the merit of the old one.
-_REVIEW = (30.0, 1800.0)  # Seconds from one check of a template that fits to the next: they double.
-_RETRY = (4.0, 300.0)  # The same from one vain search to the next.
+_REVIEW = (
+    30.0,
+    1800.0,
+)  # Seconds from one check of a template that fits to the next, at first and at last.
+_RETRY = (2.0, 300.0)  # The same from one vain search to the next.
 _LOUDER = 0.3  # A change in log level that ends the wait after a vain search.
 _TRUSTED_MATCH = 0.45  # What both beats of a trusted interval need.
 _NEIGHBOURS = np.ones(7)
@@ -35,7 +38,7 @@ class _Model(NamedTuple):
 
 
 class _Timer:
-    """Falls due after waits that double from the first of `limits` to the second."""
+    """Falls due after waits that treble from the first of `limits` to the second."""
 
     def __init__(self, limits: tuple[float, float]) -> None:
         self._limits = limits
@@ -43,7 +46,7 @@ class _Timer:
 
     def postpone(self, now: float) -> None:
         self.due = now + self.wait
-        self.wait = min(2 * self.wait, self._limits[1])
+        self.wait = min(3 * self.wait, self._limits[1])
 
     def reset(self) -> None:
         self.wait, self.due = self._limits[0], -math.inf
@@ -98,6 +101,7 @@ class Tracker:
         self._last = -math.inf  # and this was the last of them.
         self._review, self._retry = _Timer(_REVIEW), _Timer(_RETRY)
         self._vain_loudness = math.inf
+        self.age = 0.0  # Seconds of beats that the template has found.
 
     def step(
         self, features: Features, origin: float, until: float, *, patient: bool = False
@@ -149,6 +153,7 @@ class Tracker:
         self._model = _Model(fold(lesson.rows, chain.starts)[0], rhythm_of(chain.starts), mark)
         self._retry.reset()
         self._review.reset()
+        self.age = 0.0
 
     def _lessons(
         self, features: Features, misfit: NDArray[np.bool_], origin: float, until: float
@@ -193,6 +198,7 @@ class Tracker:
         with np.errstate(invalid="ignore"):
             intervals[~(trusted[new] & (np.abs(intervals - expected) < 0.015))] = np.nan
         self._last = given[-1]
+        self.age += len(given) * rhythm.period
 
         starts = chain.starts[new]
         factor = math.exp(-len(starts) / _MEMORY)

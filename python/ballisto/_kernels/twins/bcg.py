@@ -10,6 +10,7 @@ from . import jit
 
 Singles = NDArray[np.float32]
 
+_CELL = 16
 _SHORTEST, _LONGEST = 0.25, 2.6
 _LINKS = 100
 _FAINT = 1e-5
@@ -28,6 +29,26 @@ def bcg_resample(x: Floats, phases: Floats, first: float, step: float, count: in
             c += window[k + 2] * taps[k + 2]
             d += window[k + 3] * taps[k + 3]
         y[i] = (a + c) + (b + d)
+    return y
+
+
+@jit
+def bcg_level(row: Singles, floors: Floats, reach: int, burst: float) -> Singles:
+    cells = len(floors)
+    power, roots, live = np.zeros(cells + 2), np.zeros(cells + 1), np.zeros(cells + 1)
+    for c in range(cells):
+        counts = not math.isinf(floors[c])
+        for k in range(c * _CELL, (c + counts) * _CELL):
+            power[c + 1] += row[k] * row[k] / _CELL
+        roots[c + 1], live[c + 1] = roots[c] + math.sqrt(power[c + 1]), live[c] + counts
+    y = np.empty(len(row), np.float32)
+    for c in range(cells):
+        first, end = max(c - reach, 0), min(c + reach + 1, cells)
+        slow = (roots[end] - roots[first]) / max(live[end] - live[first], 1.0)
+        fast = (power[c] + power[c + 1] + power[c + 2]) / (3.0 * burst)
+        gain = np.float32(1.0 / math.sqrt(max(slow * slow, fast) + floors[c]))
+        for k in range(c * _CELL, (c + 1) * _CELL):
+            y[k] = gain * row[k]
     return y
 
 
