@@ -307,6 +307,12 @@ def test_blocks_are_placed_by_their_own_start_and_remarks_become_annotations(wri
     ]
 
 
+def test_a_json_header_gives_names_and_sensors(written):
+    fields = '"column": ["A1", "A2"], "label": ["A2"], "sensor": ["ECG"], "sampling rate": 50'
+    contents = io.inspect(written([f'# {{"device": {{{fields}}}}}', "# EndOfHeader", *BARE]))
+    assert (contents.names, contents.sensors) == (["A1", "A2"], ["", "ECG"])
+
+
 def test_a_row_of_start_times_and_a_row_of_rates_are_no_samples(written):
     recording = read(written(["1700000000.0, 1700000000.0", "32.0, 32.0", *BARE]))
     assert (recording[0].fs, recording.start.timestamp()) == (32, 1700000000)

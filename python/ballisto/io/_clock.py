@@ -146,7 +146,7 @@ def _mend(
 ) -> None:
     """Takes out the steps back: lone wrong stamps, clocks that run over, and new beginnings."""
     usual = max(step, float(np.median(steps[steps > 0])))
-    back = np.flatnonzero(steps < -2 * step)
+    back = np.flatnonzero(steps < -2 * step - 6 * _spread(steps))
     shifts = np.zeros(len(times))
     restarts = []
     for at in back.tolist():
@@ -207,7 +207,8 @@ def _lasting_delays(rows: Rows, times: Floats, step: float) -> Rows:
         late = times - times[0] - rows * period
         excess = np.diff(late)
         least = 1.5 * period  # One sample's delay could be rounding, and does little harm.
-        found = np.flatnonzero((steps > 1.5 * usual) & (excess > max(least, 4 * _spread(excess))))
+        jitter = _spread(excess)
+        found = np.flatnonzero((steps > 1.5 * usual) & (excess > max(least, 4 * jitter)))
         after = minimum_filter1d(late, _NEIGHBOURS, mode="nearest", origin=-_NEIGHBOURS // 2)
         before = maximum_filter1d(late, _NEIGHBOURS, mode="nearest", origin=_NEIGHBOURS // 2 - 1)
         # A coarse clock's first stamp after a gap is early, so it is passed over.
@@ -219,6 +220,9 @@ def _lasting_delays(rows: Rows, times: Floats, step: float) -> Rows:
             for at, ahead in zip(found.tolist(), reach.tolist(), strict=True)
         ]
         found = found[np.array(lasts, dtype=bool)]
+        # Just before a gap or the end, a stamp that is merely late has no time to show it.
+        room = np.diff(found, append=len(steps))
+        found = found[(room >= _NEIGHBOURS) | (excess[found] > 20 * jitter)]
         if not 0 < len(found) < len(steps):
             break
         period = np.delete(steps, found).sum() / np.delete(sizes, found).sum()

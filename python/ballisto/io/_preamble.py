@@ -38,6 +38,7 @@ class Preamble:
     fs: float | None = None
     start: datetime | None = None
     notes: list[str] = field(default_factory=list)
+    sensors: dict[str, str] = field(default_factory=dict)
 
 
 def parse(lines: list[str], dialect: Dialect) -> Preamble:
@@ -125,6 +126,9 @@ def _json_fields(text: str, found: Preamble, dialect: Dialect) -> Iterator[tuple
     ]
     for own in (top, *devices):
         yield from ((key, value) for key, value in own.items() if key != "channels" or not columns)
+        labels, sensors = own.get("label"), own.get("sensor")
+        if isinstance(labels, list) and isinstance(sensors, list):
+            found.sensors |= zip(map(str, labels), map(str, sensors), strict=False)
     if columns:
         yield "columns", columns
 

@@ -44,6 +44,9 @@ class Contents(Result):
         The file that describes the recording, and its kind, such as ``"EDF"`` or ``"text"``.
     names, rates, units, counts
         For each channel: its name, rate in Hz, unit and number of samples, gaps included.
+    sensors
+        For each channel, the kind of sensor, such as ``"ECG"``, where a text file's header gives it
+        apart from the name; otherwise "".
     start, annotations
         As in `Recording`.
     gaps
@@ -57,6 +60,7 @@ class Contents(Result):
     rates: list[float]
     units: list[str]
     counts: list[int]
+    sensors: list[str]
     start: datetime | None
     annotations: tuple[Annotation, ...]
     gaps: Floats
@@ -122,7 +126,8 @@ def read(
 def faults_of(path: Path, kind: str) -> Iterator[None]:
     """Turns what a parser raises on a damaged file, which can be anything, into one line."""
     try:
-        yield
+        with np.errstate(all="ignore"):  # Files may hold infinities.
+            yield
     except Exception as error:
         if isinstance(error, OSError) and error.filename:
             raise
@@ -155,6 +160,7 @@ def _open(name: PathLike, fs: float | None) -> Contents:
         [float(track.fs) for track in tracks],
         [track.unit for track in tracks],
         [int(track.count) for track in tracks],
+        [source.sensors.get(track.name, "") for track in tracks],
         source.start,
         tuple(sorted(source.annotations, key=lambda annotation: annotation.time)),
         source.gaps,

@@ -36,7 +36,8 @@ def _by_clock(table: Table) -> list[Table]:
     spans = list(pairwise([*clocks, len(table.columns)]))
     if len(clocks) < 2 or clocks[0] or any(end - begin < 2 for begin, end in spans):
         return [table]
-    parts, steps = [], []
+    parts: list[Table] = []
+    steps = []
     for begin, end in spans:
         times = table.columns[begin].load(0, table.count)
         known = np.flatnonzero(np.isfinite(times))

@@ -52,6 +52,7 @@ class Source:
     gaps: Floats = field(default_factory=lambda: np.empty((0, 2)))
     notes: list[str] = field(default_factory=list)
     settled: bool = False
+    sensors: dict[str, str] = field(default_factory=dict)  # By the tracks' names.
 
 
 def one_by_one(loaders: Sequence[Loader]) -> Callable[[Sequence[Request]], list[Floats]]:

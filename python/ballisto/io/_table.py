@@ -48,6 +48,7 @@ class Table:
     blocks: list[tuple[int, datetime]] = field(default_factory=list)
     comments: list[tuple[int, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    sensors: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import chain, takewhile, zip_longest
 from pathlib import Path
@@ -26,7 +27,8 @@ _LONGEST_SKIPPED = 3  # Empty rows in a row. More of them are missing samples.
 
 
 def open_source(path: Path, fs: float | None) -> Source:
-    return source_of([read_table(path)], fs)
+    table = read_table(path)
+    return replace(source_of([table], fs), sensors=table.sensors)
 
 
 def read_table(path: Path) -> Table:
@@ -49,7 +51,9 @@ def read_table(path: Path) -> Table:
     rows = Rows(dialect, encoding)
     _gather(rows, chain([b"".join(raw[dialect.first :])], chunks), notes)
     data = pa.concat_tables(rows.tables)
-    table = Table([], 0, header.fs, header.start, notes=notes + header.notes)
+    table = Table(
+        [], 0, header.fs, header.start, notes=notes + header.notes, sensors=header.sensors
+    )
     if len(rows.ragged) > max(3, rows.count / 50):
         raise ValueError(
             f"rows must have {counted(len(dialect.kinds), 'value')}, like the first ones, but "
