@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstdint>
 #include <limits>
+#include <utility>
 
 #include "ecg_judge.hpp"
 #include "ecg_lanes.hpp"
@@ -19,17 +20,16 @@ constexpr double kFrameRate = 120;
 constexpr int kWait = kEcgAhead + 24;      // Frames that must follow a peak before it is judged.
 constexpr int kKept = kWait + kEcgBehind;  // Frames that survive a slide of the buffers.
 constexpr int kFrames = kKept + 2048;      // Frames that the buffers hold.
-constexpr int kStride = kFrames + kEcgSpare;
+constexpr int kStride = (kFrames + kEcgSpare + 15) / 16 * 16;
 constexpr int kBlock = 512;  // Frames taken at a time, to stay in the first cache.
-constexpr int kSearch = 8;   // An R peak lies this near to the envelope's peak.
 constexpr double kLongestInterval = 3;
 constexpr double kShortestInterval = 0.15;
 constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
 
-// The offset of a parabola's vertex from the middle of three points, within half a step.
-double vertex(double left, double middle, double right) {
-  const double curve = left - 2 * middle + right;
-  return curve == 0 ? 0 : std::clamp(0.5 * (left - right) / curve, -0.5, 0.5);
+// std::floor is a library call on the oldest processors.
+std::int64_t round_down(double value) {
+  const auto whole = std::int64_t(value);
+  return whole - (double(whole) > value);
 }
 
 }  // namespace
@@ -42,17 +42,13 @@ class Detector::Stream {
       : fs_(fs),
         ratio_(fs / kFrameRate),
         width_(std::max(1, int(ratio_ + 0.5))),
+        kept_(int(kKept * ratio_)),
         samples_(std::size_t((kFrames - 8) * ratio_)),
         missing_(samples_.size()),
-        levels_(kFrames),
-        derived_(5 * kStride),
-        peaks_(kFrames / 2 + 1),
-        fresh_(kBlock) {
-    float* row = derived_.data();
-    frames_ = {levels_.data(),   row, row + kStride, row + 2 * kStride, row + 3 * kStride,
-               row + 4 * kStride};
-    // A Gaussian of 2.5 ms steadies the peak against noise and hardly moves it.
-    const double sigma = 0.0025 * fs;
+        peaks_(kFrames / 2 + 1) {
+    frames_ = {levels_, derived_[0], derived_[1], derived_[2], derived_[3], derived_[4]};
+    // A Gaussian of 2 to 4 ms steadies the peak against noise and hardly moves it.
+    const double sigma = std::clamp(1.2, 0.002 * fs, 0.004 * fs);
     for (int k = 0; k == 0 || k < 3 * sigma - 0.5; ++k) {
       taps_.push_back((k + 0.5) * std::exp(-0.5 * (k + 0.5) * (k + 0.5) / (sigma * sigma)));
     }
@@ -62,23 +58,38 @@ class Detector::Stream {
   void push(const double* samples, std::size_t count, std::vector<Beat>& beats) {
     const EcgLanes& lanes = BALLISTO_TABLE(ecg_lanes);
     const auto block = std::size_t((kBlock - 8) * ratio_);
+    // Once all the samples in use lie in a clean stretch of the chunk, they are read from there.
+    std::size_t clean = 0;
     while (count > 0) {
       if (std::size_t(sample_count_) == samples_.size()) slide();
       const int taken = int(std::min({count, block, samples_.size() - std::size_t(sample_count_)}));
-      take(lanes, samples, taken);
-      advance(lanes, beats);
+      if (gap_length_ > 0 || !lanes.clean(samples, taken)) {
+        keep_borrowed();
+        take_with_gaps(samples, taken);
+        clean = 0;
+      } else if (clean >= std::size_t(kept_)) {
+        borrowed_ = samples + taken;
+      } else {
+        copy(samples, taken, sample_count_);
+        clean += std::size_t(taken);
+      }
+      sample_count_ += taken;
       samples += taken;
       count -= std::size_t(taken);
+      try {
+        advance(lanes, samples, int(std::min(count, block)), beats);
+      } catch (...) {
+        keep_borrowed();
+        throw;
+      }
     }
+    keep_borrowed();
   }
 
   void flush(std::vector<Beat>& beats) {
     double gap[256];
     std::fill(std::begin(gap), std::end(gap), kNaN);
     for (double left = (kWait + 16) * ratio_; left > 0; left -= 256) push(gap, 256, beats);
-    std::fill(samples_.begin(), samples_.end(), 0.0);
-    std::fill(levels_.begin(), levels_.end(), 0.0);
-    std::fill(derived_.begin(), derived_.end(), 0.0f);
     reset();
   }
 
@@ -87,8 +98,11 @@ class Detector::Stream {
   void reset() {
     frame_count_ = kKept;
     first_frame_ = -kKept;
-    sample_count_ = int(kKept * ratio_);
+    sample_count_ = kept_;
     first_sample_ = checked_ = -sample_count_;
+    std::fill_n(samples_.begin(), sample_count_, 0.0);
+    std::fill_n(levels_, kKept, 0.0);
+    for (float* row : derived_) std::fill_n(row, kKept, 0.0f);
     std::fill(missing_.begin(), missing_.end(), 0);
     std::fill_n(missing_.begin(), sample_count_, 1);
     gap_end_ = 0;
@@ -100,82 +114,86 @@ class Detector::Stream {
     judge_ = {};
   }
 
+  void copy(const double* from, int count, int at) {
+    std::transform(from, from + count, samples_.begin() + at,
+                   [offset = offset_](double value) { return value - offset; });
+  }
+
+  void keep_borrowed() {
+    if (borrowed_) copy(borrowed_ - kept_, kept_, sample_count_ - kept_);
+    borrowed_ = nullptr;
+  }
+
+  // Where a recent sample is, and what is still to be subtracted from it and its neighbours.
+  std::pair<const double*, double> sample(std::int64_t index) const {
+    const std::int64_t at = index - first_sample_;
+    if (borrowed_) return {borrowed_ + (at - sample_count_), offset_};
+    return {samples_.data() + at, 0};
+  }
+
   // A gap holds the last value. After a long one the signal is shifted to go on from there, as
   // the jump would look like a beat.
-  void take(const EcgLanes& lanes, const double* from, int count) {
+  void take_with_gaps(const double* from, int count) {
     double* to = samples_.data() + sample_count_;
-    if (gap_length_ > 0 || !lanes.copy(from, count, offset_, to)) {
-      for (int i = 0; i < count; ++i) {
-        if (std::fabs(from[i]) <= kEcgLargest) {
-          if (gap_length_ > 0.02 * fs_) offset_ = from[i] - to[i - 1];
-          gap_length_ = 0;
-          to[i] = from[i] - offset_;
-        } else {
-          to[i] = to[i - 1];
-          missing_[std::size_t(sample_count_ + i)] = 1;
-          gap_end_ = first_sample_ + sample_count_ + i + 1;
-          ++gap_length_;
-        }
+    for (int i = 0; i < count; ++i) {
+      if (std::fabs(from[i]) <= kEcgLargest) {
+        if (gap_length_ > 0.02 * fs_) offset_ = from[i] - to[i - 1];
+        gap_length_ = 0;
+        to[i] = from[i] - offset_;
+      } else {
+        to[i] = to[i - 1];
+        missing_[std::size_t(sample_count_ + i)] = 1;
+        gap_end_ = first_sample_ + sample_count_ + i + 1;
+        ++gap_length_;
       }
     }
-    sample_count_ += count;
   }
 
   // A frame is the sum of `width_` samples, interpolated where it starts between two.
   int add_frames(const EcgLanes& lanes) {
-    const double* samples = samples_.data();
     int k = frame_count_;
+    const auto first = std::int64_t(double(first_frame_ + k) * ratio_);
+    const std::int64_t known = first_sample_ + sample_count_ - first;
+    const auto [x, offset] = sample(first);
     if (ratio_ == width_) {
-      const int at = int((first_frame_ + k) * width_ - first_sample_);
-      const int count = (sample_count_ - at) / width_;
-      lanes.sum(samples + at, width_, count, frames_.level + k);
+      const int count = int(known) / width_;
+      lanes.sum(x, offset, width_, count, levels_ + k);
       return k + count;
     }
+    const double ratio = ratio_;
     for (;; ++k) {
-      const double place = double(first_frame_ + k) * ratio_;
-      const auto whole = std::int64_t(place), at = whole - first_sample_;
-      if (at + width_ >= sample_count_) return k;
-      double value = samples[at];
-      for (int j = 1; j < width_; ++j) value += samples[at + j];
-      frames_.level[k] = value + (place - double(whole)) * (samples[at + width_] - samples[at]);
+      const double place = double(first_frame_ + k) * ratio;
+      const auto whole = std::int64_t(place), at = whole - first;
+      if (at + width_ >= known) return k;
+      const double leaving = x[at] - offset, entering = x[at + width_] - offset;
+      double value = leaving;
+      for (int j = 1; j < width_; ++j) value += x[at + j] - offset;
+      levels_[k] = value + (place - double(whole)) * (entering - leaving);
     }
   }
 
-  void advance(const EcgLanes& lanes, std::vector<Beat>& beats) {
+  void advance(const EcgLanes& lanes, const double* next, int coming, std::vector<Beat>& beats) {
     const int stop = add_frames(lanes);
     if (stop == frame_count_) return;
-    const int found = lanes.filter(frames_, frame_count_, stop, fresh_.data());
+    int fresh[kBlock];
+    const int found = lanes.filter(frames_, frame_count_, stop, fresh, next, coming);
     frame_count_ = stop;
     EcgPeak* peaks = peaks_.data();
     for (int i = 0; i < found; ++i) {
-      const int frame = fresh_[std::size_t(i)];
+      const int frame = fresh[i];
       peaks[peak_count_] = {frame, frames_.envelope[frame], {-1, 0}};
       peak_count_ += frames_.envelope[frame] > 1e-30f;  // So that its inverse is finite.
     }
     peaks[peak_count_].frame = 2 * kFrames;
     for (; peaks[next_peak_].frame + kWait <= stop; ++next_peak_) {
-      if (judge_.accepts(lanes, frames_, peaks + next_peak_)) emit(peaks[next_peak_].frame, beats);
+      if (judge_.accepts(lanes, frames_, peaks + next_peak_))
+        emit(lanes, peaks[next_peak_].frame, beats);
     }
   }
 
   // The R peak near `frame`, in samples from the start of the signal.
-  double locate(int frame) {
-    const double* level = frames_.level + frame;
-    const double left = level[-14] + level[-12], right = level[12] + level[14];
-    const double base = left + right, tilt = (right - left) / 13;
-    double wave[2 * kSearch + 3];
-    for (int j = 0; j < 2 * kSearch + 3; ++j) {
-      const int k = j - kSearch - 1;
-      wave[j] = ((level[k - 1] + level[k + 1]) + 2 * level[k]) - (base + tilt * k);
-    }
-    int top = 1, bottom = 1;
-    double high = wave[1], low = wave[1];
-    for (int j = 2; j <= 2 * kSearch + 1; ++j) {
-      top = wave[j] > high ? j : top;
-      high = std::max(high, wave[j]);
-      bottom = wave[j] < low ? j : bottom;
-      low = std::min(low, wave[j]);
-    }
+  double locate(const EcgLanes& lanes, int frame) {
+    const auto [high, low, top, bottom] = lanes.extremes(frames_.level + frame);
     // R comes before S, so the earlier deflection counts for more. Beats of one kind keep to one
     // side, or their intervals would jump.
     const double up = std::max(high, 0.0) * (top < bottom ? 1.7 : 1);
@@ -184,23 +202,26 @@ class Detector::Stream {
     double& lean = judge_.kind().lean;
     const double sign = vote + 4 * lean >= 0 ? 1 : -1;
     lean += 0.125 * (vote + 0.15 * sign - lean);
-    const int j = sign > 0 ? top : bottom;
-    const double peak =
-        double(first_frame_ + frame + j - kSearch - 1) + vertex(wave[j - 1], wave[j], wave[j + 1]);
+    frame += sign > 0 ? top : bottom;
+    // The slope changes its sign at the peak.
+    const double rising = sign * frames_.step[frame], falling = sign * frames_.step[frame + 1];
+    const double part = rising > 0 && falling < 0 ? rising / (rising - falling) - 0.5 : 0;
+    const double peak = double(first_frame_ + frame) + part;
     return climb(peak * ratio_ + 0.5 * (width_ - 1), sign);
   }
 
   // The smoothed slope between sample `at` and the next.
   double slope_after(std::int64_t at) const {
-    const double* x = samples_.data() + (at - first_sample_);
+    auto [later, offset] = sample(at);
+    const double* earlier = later;
     double sum = 0;
-    for (int k = 0; k < int(taps_.size()); ++k) sum += taps_[std::size_t(k)] * (x[k + 1] - x[-k]);
+    for (const double tap : taps_) sum += tap * ((*++later - offset) - (*earlier-- - offset));
     return sum;
   }
 
   // Goes uphill from `start` to where the slope is 0, if that is near.
   double climb(double start, double sign) const {
-    auto at = std::int64_t(std::floor(start));
+    auto at = round_down(start);
     double slope = sign * slope_after(at);
     const int step = slope > 0 ? 1 : -1;
     for (int left = width_ + width_ / 2 + 1; left > 0; --left, at += step) {
@@ -219,9 +240,9 @@ class Detector::Stream {
     checked_ = std::max(checked_, stop);
   }
 
-  void emit(int frame, std::vector<Beat>& beats) {
-    const double place = locate(frame), time = place / fs_;
-    const auto at = std::int64_t(std::floor(place));
+  void emit(const EcgLanes& lanes, int frame, std::vector<Beat>& beats) {
+    const double place = locate(lanes, frame), time = place / fs_;
+    const auto at = round_down(place);
     const char* missing = missing_.data() + (at - first_sample_);
     if (missing[0] || missing[1] || time - last_time_ < kShortestInterval) return;
     check_gaps(at);
@@ -234,9 +255,7 @@ class Detector::Stream {
   void slide() {
     const int frames = frame_count_ - kKept;
     std::copy_n(frames_.level + frames, kKept, frames_.level);
-    for (float* row = derived_.data(); row < derived_.data() + 5 * kStride; row += kStride) {
-      std::copy_n(row + frames, kKept, row);
-    }
+    for (float* row : derived_) std::copy_n(row + frames, kKept, row);
     first_frame_ += frames;
     frame_count_ = kKept;
     judge_.slide(frames);
@@ -245,25 +264,27 @@ class Detector::Stream {
     next_peak_ = 0;
     for (int i = 0; i < peak_count_; ++i) peaks_[std::size_t(i)].frame -= frames;
 
-    const int kept = int(kKept * ratio_), dropped = sample_count_ - kept;
+    const int dropped = sample_count_ - kept_;
     check_gaps(first_sample_ + dropped);
-    std::copy_n(samples_.begin() + dropped, kept, samples_.begin());
+    if (!borrowed_) std::copy_n(samples_.begin() + dropped, kept_, samples_.begin());
     if (gap_end_ > first_sample_) {
-      std::copy_n(missing_.begin() + dropped, kept, missing_.begin());
-      std::fill(missing_.begin() + kept, missing_.end(), 0);
+      std::copy_n(missing_.begin() + dropped, kept_, missing_.begin());
+      std::fill(missing_.begin() + kept_, missing_.end(), 0);
     }
     first_sample_ += dropped;
-    sample_count_ = kept;
+    sample_count_ = kept_;
   }
 
   const double fs_, ratio_;  // Samples a second and a frame.
-  const int width_;
+  const int width_;          // Samples summed into a frame.
+  const int kept_;           // Samples that survive a slide.
   std::vector<double> samples_;
   std::vector<char> missing_;
-  std::vector<double> levels_;
-  std::vector<float> derived_;
+  const double* borrowed_ = nullptr;  // The end of the recent samples, if in the caller's chunk.
+  alignas(64) double levels_[kFrames] = {};
+  alignas(64) float derived_[5][kStride] = {};
   std::vector<EcgPeak> peaks_;
-  std::vector<int> fresh_;
+
   std::vector<double> taps_;
   EcgFrames frames_;
   EcgJudge judge_;

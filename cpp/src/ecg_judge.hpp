@@ -36,6 +36,8 @@ struct EcgPeak {
 struct EcgKind {
   float shape[kEcgShape] = {};
   double height = 0;
+  double travel = 1, roughness = 0.1;  // Of their outline, for a height of 1.
+  double count = 0;
   double lean = 0;  // Above 0 if their R peak points up.
 };
 
@@ -48,15 +50,20 @@ class EcgJudge {
     if (trust_ >= kTrusted && height < 0.5 * usual_.height && is_minor(peak, since)) {
       return reject(*peak);
     }
-    if (trust_ < 2 && since > kLost) seed(lanes, frames, peak);
+    const bool seeded = trust_ < 2 && since > kLost;
+    if (seeded) seed(lanes, frames, peak);
     compare(lanes, frames, *peak);
-    if (!(trust_ >= kTrusted && is_plain(peak, since))) {
+    const bool plain = trust_ >= kTrusted && is_plain(peak, since);
+    other_match_ = {};
+    if (!plain) {
       other_match_ = lanes.match(other_.shape, frames.bend + peak->frame, 1 / peak->height);
-      if (!(odds(lanes, frames, peak, since) > 0)) return reject(*peak);
-    } else {
-      other_match_ = {};
+      if (!(odds(lanes, frames, peak, since) > 0)) {
+        // At the slowest rates no second beat is in sight, so the next one must recall this one.
+        if (seeded && height == usual_.height && height > 4 * clutter_) other_ = usual_;
+        return reject(*peak);
+      }
     }
-    learn(lanes, frames, *peak, since);
+    learn(lanes, frames, *peak, since, plain);
     return true;
   }
 
@@ -125,9 +132,18 @@ class EcgJudge {
       if (next->height > tallest->height) tallest = next;
       next->match.likeness = -1;
     }
-    lanes.blend(usual_.shape, frames.bend + tallest->frame, 1 / tallest->height, 1);
+    reshape(lanes, frames, usual_, *tallest, 0, 1);
     usual_.height = tallest->height;
     usual_.lean = trust_ = intervals_ = 0;
+  }
+
+  static void reshape(const EcgLanes& lanes, const EcgFrames& frames, EcgKind& kind,
+                      const EcgPeak& peak, int shift, double rate) {
+    lanes.blend(kind.shape, frames.bend + peak.frame + shift, 1 / peak.height, float(rate));
+    const EcgOutline outline = lanes.outline(frames, peak.frame);
+    const double unit = 1.0 / peak.height;
+    kind.travel += rate * (outline.travel * unit - kind.travel);
+    kind.roughness += rate * (outline.roughness * unit - kind.roughness);
   }
 
   void compare(const EcgLanes& lanes, const EcgFrames& frames, EcgPeak& peak) const {
@@ -146,32 +162,31 @@ class EcgJudge {
     const double height = peak->height, unit = 1 / height;
     const float* envelope = frames.envelope + frame;
 
-    float sums[4] = {};
-    for (int k = -120; k < 120; k += 24) {
-      for (int j = 0; j < 4; ++j) sums[j] += envelope[k + 6 * j + 3];
+    float past = 0, future = 0;
+    for (int k = 3; k < 120; k += 6) {
+      past += envelope[-k];
+      future += envelope[k];
     }
-    const double background = double((sums[0] + sums[2]) + (sums[1] + sums[3])) / 40;
+    const double background = 0.025 * (past + future);
     if (height < 0.5 * background) return -1;
     float before = envelope[-12], after = envelope[12];
     for (int k = 16; k <= 32; k += 4) {
       before = std::min(before, envelope[-k]);
       after = std::min(after, envelope[k]);
     }
-    float rise = 0, travel = 0, bending = 0, roughness = 0;
-    for (int k = frame - 7; k <= frame + 7; ++k) {
-      rise += frames.slope[k];
-      travel += std::fabs(frames.slope[k]);
-      bending += std::fabs(frames.bend[k]);
-      roughness += std::fabs(frames.step[k + 1] - frames.step[k]);
-    }
+    const EcgOutline outline = lanes.outline(frames, frame);
+    const double travel = outline.travel * unit + 1e-3, bending = outline.bending * unit;
+    const double roughness = outline.roughness * unit + 1e-3;
 
     // The two tallest peaks ahead, and the one closest in height, which may be this one's repeat.
     float tallest = 0, second = 0, closeness = 0;
+    int crowd = 0;
     const EcgPeak* repeat = peak;
     EcgPeak* end = peak + 1;
     for (; end->frame <= frame + kEcgAhead; ++end) {
       second = std::max(second, std::min(tallest, end->height));
       tallest = std::max(tallest, end->height);
+      crowd += end->height > 0.6f * peak->height;
       const float ratio = std::min(end->height, peak->height) / std::max(end->height, peak->height);
       const bool closer = (ratio > closeness) & (end->frame - frame >= 30);
       repeat = closer ? end : repeat;
@@ -188,7 +203,7 @@ class EcgJudge {
     const double level = std::min<double>(usual_.height, std::max(tallest, peak->height));
     const double width = period_ * (0.06 + 0.5 * unrest_);
     double rival = 0, rival_height = 0, instead = 0, onward = 0, resumed = 0, echo = 0;
-    double next = kEcgAhead + 40, next_merit = 0, following = 0, best = 0;
+    double next = kEcgAhead + 40, next_merit = 0, next_height = 0, following = 0, best = 0;
     for (EcgPeak* ahead = peak + 1; ahead != end; ++ahead) {
       const double distance = ahead->frame - frame;
       if (distance < 36) rival_height = std::max<double>(rival_height, ahead->height);
@@ -208,6 +223,7 @@ class EcgJudge {
       if (next_merit == 0 || (distance - next < 30 && worth > next_merit)) {
         next = distance;
         next_merit = worth;
+        next_height = ahead->height;
       } else if (distance - next >= 30) {
         following = distance - next;
       }
@@ -236,9 +252,17 @@ class EcgJudge {
     relative(tallest);
     relative(second);
     relative(rival_height);
-    ratio(bending * unit, travel * unit);
-    ratio(8 * unit * roughness, bending * unit + 1e-3);
-    ratio(3 * unit * std::fabs(rise), travel * unit + 1e-3);
+    relative(next_height);
+    relative(usual_.height * usual_.travel / travel);
+    relative(32 * std::fabs(frames.level[frame + 18] - frames.level[frame - 18]) / travel);
+    ratio(past * unit + 0.1, future * unit + 0.1);
+    ratio(crowd, 4);
+    ratio(bending, travel);
+    ratio(8 * roughness, bending);
+    ratio(roughness, usual_.roughness);
+    ratio(3 * unit * std::fabs(outline.rise), travel);
+    ratio(other_.count, 3);
+    ratio(period_, 100);
     share(square(peak->match.likeness));
     share(square(other_match_.likeness));
     share(square(repeated));
@@ -264,18 +288,22 @@ class EcgJudge {
     ratio(following, next);
     const double log_odds = lanes.network(kEcgWeights.values, part, rest);
     // Noise offers thousands of peaks an hour, so the first beat after a silence must be sure.
-    return since > kLost ? log_odds - 1.5 : log_odds;
+    return since > kLost ? log_odds - 1 : log_odds;
   }
 
-  void learn(const EcgLanes& lanes, const EcgFrames& frames, const EcgPeak& peak, double since) {
+  void learn(const EcgLanes& lanes, const EcgFrames& frames, const EcgPeak& peak, double since,
+             bool plain) {
     const double height = peak.height;
     was_usual_ = peak.match.likeness > 0.7 && peak.match.likeness > other_match_.likeness - 0.1;
     const EcgMatch& match = was_usual_ ? peak.match : other_match_;
     EcgKind& its = kind();
-    const float* centre = frames.bend + peak.frame;
+
     if (match.likeness > 0.7) {
       const double rate = was_usual_ ? std::max(0.0625, 1 / (trust_ + 2)) : 0.25;
-      lanes.blend(its.shape, centre + match.shift, 1 / peak.height, float(rate));
+      // Plain beats teach little, so every fourth will do.
+      if (!plain || ++plain_beats_ % 4 == 0)
+        reshape(lanes, frames, its, peak, match.shift, plain ? 0.125 : rate);
+      ++its.count;
       // Two beats in a row far off the level mean that the gain has changed.
       const bool jumped =
           std::max(height, last_height_) < 0.4 * its.height ||
@@ -284,9 +312,9 @@ class EcgJudge {
                            : 2 * rate * (std::min(height, 1.5 * its.height) - its.height);
       trust_ = was_usual_ ? std::min(trust_ + 1, 16.0) : trust_ - 0.5;
     } else {
-      lanes.blend(its.shape, centre, 1 / peak.height, 1);
+      reshape(lanes, frames, its, peak, 0, 1);
       its.height = height;
-      its.lean = 0;
+      its.lean = its.count = 0;
       trust_ = std::max(trust_ - 0.125, 0.0);
     }
     last_likeness_ = std::min(std::max(peak.match.likeness, other_match_.likeness), 1.0f);
@@ -309,6 +337,7 @@ class EcgJudge {
   EcgKind usual_, other_;
   EcgMatch other_match_{};
   bool was_usual_ = true;
+  unsigned plain_beats_ = 0;
   double trust_ = 0;      // Grows with each usual beat; at 0 the other kind takes over.
   double agreement_ = 0;  // The mean squared likeness of recent beats.
   double clutter_ = 0;    // The mean height of recent peaks that were no beats.

@@ -7,9 +7,10 @@ namespace ballisto::detail {
 
 constexpr int kEcgShape = 24;   // Frames in the shape of a beat.
 constexpr int kEcgShifts = 8;   // Alignments tried when shapes are compared.
-constexpr int kEcgInputs = 40;  // The network's layers.
+constexpr int kEcgInputs = 48;  // The network's layers.
 constexpr int kEcgFirst = 32;
 constexpr int kEcgSecond = 16;
+constexpr int kEcgCore = 16;     // Frames round a peak of the envelope that hold its QRS complex.
 constexpr int kEcgPeakLag = 14;  // How many frames must follow a peak for it to be known.
 constexpr int kEcgSpare = 72;    // Loops may run this far past the last frame.
 constexpr double kEcgLargest = 1e30;
@@ -29,14 +30,32 @@ struct EcgMatch {
   int shift;
 };
 
+// Sums over the kEcgCore frames round a peak.
+struct EcgOutline {
+  float rise;       // Of the slope,
+  float travel;     // of its size,
+  float bending;    // of the bend's size,
+  float roughness;  // and of the same without smoothing.
+};
+
+// The highest and lowest of the kEcgCore frames round a peak, over the line under them.
+struct EcgExtremes {
+  double high, low;
+  int top, bottom;  // Frames from the peak.
+};
+
 struct EcgLanes {
-  // to = from - offset. False if a sample is NaN or too large.
-  bool (*copy)(const double* from, int count, double offset, double* to);
-  // Sums of `width` samples, one after the other.
-  void (*sum)(const double* from, int width, int count, double* to);
+  // False if a sample may be NaN or too large.
+  bool (*clean)(const double* from, int count);
+  // Sums of `width` samples less `offset`, one after the other.
+  void (*sum)(const double* from, double offset, int width, int count, double* to);
   // Derives the other arrays from the new levels start..stop, each as far as it can be known, and
-  // lists the envelope's new peaks. Returns their number.
-  int (*filter)(const EcgFrames& frames, int start, int stop, int* peaks);
+  // lists the envelope's new peaks. Returns their number. Meanwhile it brings the first of the
+  // `coming` samples at `next` into the cache.
+  int (*filter)(const EcgFrames& frames, int start, int stop, int* peaks, const double* next,
+                int coming);
+  EcgOutline (*outline)(const EcgFrames& frames, int frame);
+  EcgExtremes (*extremes)(const double* level);
   // Compares a shape of length 1 with the frames round `centre`; `scale` brings them near 1.
   EcgMatch (*match)(const float* shape, const float* centre, float scale);
   // Moves a shape towards the frames round `centre`, and brings it back to length 1.
