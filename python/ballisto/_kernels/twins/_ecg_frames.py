@@ -60,7 +60,7 @@ def _total(v: Singles) -> np.float32:
 
 
 @jit
-def outline(frames: Singles, frame: int) -> tuple[float, float, float, float]:
+def outline(frames: Singles, frame: int) -> tuple[Any, ...]:
     """Sums round a peak: of the slope, its size, the bend's size and the same unsmoothed."""
     sums = np.empty((4, 8), f32)
     slope, bend, step = frames[SLOPE], frames[BEND], frames[STEP]

@@ -9,7 +9,10 @@ from . import jit
 from ._ecg_frames import BEND, ENVELOPE, INPUTS, SHAPE, blend, match, network, outline
 
 Array = NDArray[Any]
-f32, f64 = np.float32, np.float64
+# Casts for Numba, whose numbers mix freely.
+f32: Any = np.float32
+f64: Any = np.float64
+i64: Any = np.int64
 
 AHEAD, BEHIND = 260, 128
 _REFRACTORY, _LOST, _TRUSTED = 22, 360, 6
@@ -111,7 +114,7 @@ def _seed(s: Any, usual: Any, frames: Array, peaks: Array, at: int) -> None:
             tallest = at
         peaks[at].likeness = -1
         at += 1
-    _reshape(frames, usual, peaks[tallest], np.int64(0), 1.0)
+    _reshape(frames, usual, peaks[tallest], i64(0), 1.0)
     usual.height = peaks[tallest].height
     usual.lean = s.trust = s.intervals = 0
 
@@ -162,7 +165,7 @@ def _inputs(
             repeat, closeness = end, ratio
         end += 1
     shape = np.zeros(SHAPE, f32)
-    blend(shape, frames[BEND], peak, np.int64(0), f32(1))
+    blend(shape, frames[BEND], peak, i64(0), f32(1))
     repeated = 0.0 if repeat == at else f64(match(shape, frames[BEND], peaks[repeat])[0])
 
     level = min(usual.height, max(tallest, peak.height))
@@ -281,7 +284,7 @@ def _learn(
             its.height += 2 * rate * (min(height, 1.5 * its.height) - its.height)
         s.trust = min(s.trust + 1, 16.0) if was_usual else s.trust - 0.5
     else:
-        _reshape(frames, its, peak, np.int64(0), 1.0)
+        _reshape(frames, its, peak, i64(0), 1.0)
         its.height = height
         its.lean = its.count = 0
         s.trust = max(s.trust - 0.125, 0.0)

@@ -82,7 +82,7 @@ class ecg_stream:
 
 def _read_only(x: Array) -> Array:
     """So that writable and read-only input share one compilation."""
-    view = np.require(x, np.float64, "CA").view()
+    view = np.require(x, np.float64, ["C", "A"]).view()
     view.flags.writeable = False
     return view
 

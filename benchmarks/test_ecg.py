@@ -1,0 +1,72 @@
+"""The R-peak detector against sleepecg and NeuroKit2, and how it scales."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from ballisto import ecg, evaluate, simulate
+
+from . import recordings
+from .accuracy.ecg import ballisto_beats, neurokit2_beats, sleepecg_beats
+from .measure import seconds
+
+FS = 360.0
+
+# In a process of its own, since a peak of memory cannot be reset.
+_DAY = """
+import resource, sys
+from ballisto import ecg, simulate
+x = simulate.recording(duration=60, fs=360).ecg
+detector, count = ecg.Detector(360), 0
+for minute in range(24 * 60):
+    count += len(detector.push(x))
+    if minute == 59:
+        start = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+growth = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - start
+print(count, growth / (1e6 if sys.platform == "darwin" else 1e3))
+"""
+
+
+@pytest.fixture(scope="module")
+def half_hour():
+    return np.ascontiguousarray(simulate.recording(duration=1800, fs=FS, channels=1).ecg)
+
+
+def race_on(race, title, leads):
+    def same(ours, theirs):
+        # Detectors differ in their mistakes, so they can only agree on nearly all beats.
+        assert evaluate.pool(map(evaluate.match, ours, theirs)).f1 > 0.98
+
+    def each(detect):
+        return lambda: [detect(x, FS) for x in leads]
+
+    peers = {"sleepecg": each(sleepecg_beats), "NeuroKit2": each(neurokit2_beats)}
+    race(title, each(ballisto_beats), peers, same=same, least=8)
+
+
+def test_ecg_detect_mitdb(race, data):
+    race_on(race, "R peaks, MIT-BIH", [r.samples[:, 0].copy() for r in recordings.mitdb(data)])
+
+
+def test_ecg_detect_simulated(race, half_hour):
+    race_on(race, "R peaks, 30 simulated minutes", [half_hour])
+
+
+@pytest.mark.parametrize("kind", ["ECG", "noise"])
+def test_ecg_detect_takes_linear_time(figure, half_hour, kind):
+    # Both lengths exceed the caches, so that they are read from memory alike.
+    long = np.tile(half_hour, 80)
+    if kind == "noise":
+        long[10_800:] = 0.01 * np.random.default_rng(0).normal(size=len(long) - 10_800)
+    short = long[: len(long) // 10]
+    ratio = seconds(lambda: ecg.detect(long, FS)) / seconds(lambda: ecg.detect(short, FS))
+    figure(f"R peaks, time for 40 h over 4 h of {kind}", ratio, "x", most=11)
+
+
+def test_ecg_detector_keeps_constant_memory(figure):
+    pytest.importorskip("resource")
+    count, growth = subprocess.check_output([sys.executable, "-c", _DAY], text=True).split()
+    assert int(count) > 24 * 60 * 60
+    figure("R peaks, growth of memory from hour 1 to hour 24", float(growth), "MB", most=1)
