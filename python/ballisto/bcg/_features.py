@@ -64,7 +64,7 @@ def _resampler(fs: float) -> Floats:
 def _slope(
     x: NDArray[Any], first: float, fs: float, known: NDArray[np.bool_]
 ) -> tuple[Singles, float]:
-    """One channel's differences at `RATE` over a scale, and that scale. Gaps are struck off `known`."""
+    """One channel's differences at `RATE` over a scale, and that scale. Gaps clear `known`."""
     phases, count, step = _resampler(fs), len(known), fs / RATE
     first -= phases.shape[1] // 2 - 1 + 0.5 * step
     start = math.floor(first)
@@ -108,7 +108,7 @@ def _whitener(row: Singles) -> Floats:
 
 
 def extract(x: NDArray[Any], first: float, fs: float, still: NDArray[np.bool_]) -> Features:
-    """The features of ``len(still)`` seconds of ``(samples, channels)`` `x` from the sample `first`.
+    """``len(still)`` seconds of ``(samples, channels)`` `x` from the sample `first`.
 
     The stretch may reach beyond `x`, and only the seconds that are `still` are usable.
     """

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._kernels import kernels
-from ._features import ENVELOPES, RATE, Features, Singles
+from ._features import ENVELOPES, Features, Singles
 from ._model import (
     BAR,
     LENGTH,

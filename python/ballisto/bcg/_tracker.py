@@ -20,6 +20,7 @@ _LESSON = 40 * RATE  # The most samples that a template is learnt from,
 _LEAST_LESSON = (6 * RATE, 10 * RATE)  # and the fewest, without and with a template to go by.
 _POOR = 0.65  # The mean match of neighbouring beats below which the template no longer fits.
 _NOISE_PEAKS = 2.6  # The contrast of what a chain picks out of pure noise stays below this.
+_LINKED = 0.4  # The mean probability of the links between neighbouring beats that is not noise.
 _BETTER = 1.1  # A new template must have this many times the merit of the old one.
 _REVIEW = (
     30.0,
@@ -35,6 +36,7 @@ class _Model(NamedTuple):
     shape: Shape
     rhythm: Rhythm
     mark: Mark
+    contrast: float  # That of its chain when it was learnt.
 
 
 class _Timer:
@@ -52,28 +54,35 @@ class _Timer:
         self.wait, self.due = self._limits[0], -math.inf
 
 
-def _local_match(chain: Chain) -> Floats:
-    count, reach = len(chain.match), len(_NEIGHBOURS) // 2
+def _local_mean(values: Floats) -> Floats:
+    """The mean over each beat and its neighbours."""
+    count, reach = len(values), len(_NEIGHBOURS) // 2
     if count == 0:
-        return chain.match
-    sums = np.correlate(np.minimum(chain.match, 1.3), _NEIGHBOURS, "full")
+        return values
+    sums = np.correlate(values, _NEIGHBOURS, "full")
     return (sums / np.correlate(np.ones(count), _NEIGHBOURS, "full"))[reach : reach + count]
 
 
-def _noise_match(chain: Chain) -> float:
-    """The mean match that noise does not reach."""
-    return min(_NOISE_PEAKS / chain.contrast, 0.85)
+class _Found(NamedTuple):
+    """What a model finds in a window."""
+
+    chain: Chain
+    present: NDArray[np.bool_]  # For each beat: it and its neighbours are more than noise.
+    misfit: NDArray[np.bool_]  # For each sample: it is not among beats that match well.
 
 
-def _misfits(features: Features, chain: Chain | None) -> NDArray[np.bool_]:
-    """The samples that are not among beats that match well."""
+def _follow(features: Features, model: _Model) -> _Found:
+    chain = find_chain(features, model.shape, model.rhythm)
+    match = _local_mean(np.minimum(chain.match, 1.3))
+    # A ringing bed's own beats may stand out less than the peaks of noise can.
+    present = match * chain.contrast > min(_NOISE_PEAKS, 0.85 * model.contrast)
+    present &= _local_mean(chain.link) > _LINKED
+    good = chain.starts[present & (match > _POOR)]
     misfit = np.ones(len(features.usable), dtype=bool)
-    if chain is not None:
-        good = chain.starts[_local_match(chain) > max(_POOR, _noise_match(chain))]
-        breaks = np.flatnonzero(good[1:] - good[:-1] > 4 * RATE)
-        for first, last in zip([0, *(breaks + 1)], [*breaks, -1], strict=True) if len(good) else ():
-            misfit[good[first] : good[last] + LENGTH] = False
-    return misfit
+    breaks = np.flatnonzero(good[1:] - good[:-1] > 4 * RATE)
+    for first, last in zip([0, *(breaks + 1)], [*breaks, -1], strict=True) if len(good) else ():
+        misfit[good[first] : good[last] + LENGTH] = False
+    return _Found(chain, present, misfit)
 
 
 def _trusted(chain: Chain, rhythm: Rhythm) -> NDArray[np.bool_]:
@@ -112,8 +121,8 @@ class Tracker:
         window, which will see enough of it to learn from. `done` says where that must take over.
         """
         parts = []
-        chain = self._follow(features)
-        misfit = _misfits(features, chain)
+        found = _follow(features, self._model) if self._model else None
+        misfit = found.misfit if found else np.ones(len(features.usable), dtype=bool)
         if abs(features.loudness - self._vain_loudness) > _LOUDER:
             self._retry.reset()
         for change, start, stop in self._lessons(features, misfit, origin, until):
@@ -122,17 +131,16 @@ class Tracker:
                 continue
             lesson = features.cut(start, stop)
             learnt = learn(lesson)
-            if learnt is not None and chain is not None:
-                old = chain.starts[(chain.starts >= start) & (chain.starts + LENGTH <= stop)]
+            if learnt is not None and self._model and found:
+                starts = found.chain.starts
+                old = starts[(starts >= start) & (starts + LENGTH <= stop)]
                 if merit(lesson.rows, learnt.starts) < _BETTER * merit(features.rows, old):
+                    self._model = self._model._replace(contrast=learnt.contrast)
                     learnt = None
             if learnt is not None:
-                parts.append(
-                    self._give(features, chain, origin, min(origin + change / RATE, until))
-                )
-                self._adopt(lesson, learnt)
-                chain = self._follow(features)
-                misfit = _misfits(features, chain)
+                parts += self._give(features, found, origin, min(origin + change / RATE, until))
+                found = _follow(features, self._adopt(lesson, learnt))
+                misfit = found.misfit
             elif failing:
                 self._vain_loudness = features.loudness
                 self._retry.postpone(now)
@@ -140,20 +148,17 @@ class Tracker:
         fitting = len(misfit) - int(np.argmin(misfit[::-1]))
         if patient and len(misfit) - fitting < _LESSON // 2:
             until = min(until, origin + fitting / RATE)
-        return [*parts, self._give(features, chain, origin, until)]
+        return parts + self._give(features, found, origin, until)
 
-    def _follow(self, features: Features) -> Chain | None:
-        if self._model is None:
-            return None
-        return find_chain(features, self._model.shape, self._model.rhythm)
-
-    def _adopt(self, lesson: Features, chain: Chain) -> None:
-        slopes = kernels.bcg_fold(lesson.slopes, chain.starts, LENGTH)[0]
+    def _adopt(self, lesson: Features, chain: Chain) -> _Model:
+        shape, _ = fold(lesson.rows, chain.starts)
+        slopes, _ = kernels.bcg_fold(lesson.slopes, chain.starts, LENGTH)
         mark = place_mark(slopes, self._model.mark if self._model else None)
-        self._model = _Model(fold(lesson.rows, chain.starts)[0], rhythm_of(chain.starts), mark)
+        self._model = _Model(shape, rhythm_of(chain.starts), mark, chain.contrast)
         self._retry.reset()
         self._review.reset()
         self.age = 0.0
+        return self._model
 
     def _lessons(
         self, features: Features, misfit: NDArray[np.bool_], origin: float, until: float
@@ -174,29 +179,31 @@ class Tracker:
             lessons.append((0, 0, min(len(misfit), _LESSON)))
         return lessons
 
-    def _give(self, features: Features, chain: Chain | None, origin: float, until: float) -> Beats:
-        """The beats of `chain` up to `until` that are new; the template takes them in."""
+    def _give(
+        self, features: Features, found: _Found | None, origin: float, until: float
+    ) -> list[Beats]:
+        """The beats up to `until` that are new, if any. The template takes them in."""
         done, self.done = self.done, max(until, self.done)
-        if chain is None or self._model is None or len(chain.starts) == 0:
-            return Beats.from_times([])
-        shape, rhythm, mark = self._model
+        if found is None or self._model is None:
+            return []
+        chain = found.chain
+        shape, rhythm, mark, contrast = self._model
         marks = chain.positions + mark.offset
         times = origin + marks / RATE
-        local = _local_match(chain)
         samples = np.rint(marks).astype(np.intp)
-        present = (local > _noise_match(chain)) & features.usable[samples]
+        present = found.present & features.usable[samples]
         # A beat on the border may fall on either side of it in two windows.
         new = present & (times > max(done - 0.1, self._last + SHORTEST)) & (times <= until)
         if not new.any():
-            return Beats.from_times([])
+            return []
 
         trusted = _trusted(chain, rhythm)
         trusted[1:] &= present[:-1] & np.logical_and.reduceat(features.usable, samples)[:-1]
         given = times[new]
         intervals = given - np.append(self._last, given[:-1])
-        expected = (times - np.append(-math.inf, times[:-1]))[new]
-        with np.errstate(invalid="ignore"):
-            intervals[~(trusted[new] & (np.abs(intervals - expected) < 0.015))] = np.nan
+        # The beat that the last window ended on must be the one that this chain links to.
+        linked = np.abs(intervals - (times - np.append(np.nan, times[:-1]))[new]) < 0.015
+        intervals[~(trusted[new] & linked)] = np.nan
         self._last = given[-1]
         self.age += len(given) * rhythm.period
 
@@ -206,7 +213,6 @@ class Tracker:
         if np.count_nonzero(present) > 10:
             rhythm = rhythm_of(chain.positions[present])
         shape = shape.fade(factor, fold(features.rows, starts)[0])
-        self._model = _Model(shape, rhythm, mark.follow(slopes))
-        return Beats(
-            given, intervals, (chain.chance * np.minimum(chain.match, 1.0))[new].clip(0, 1)
-        )
+        self._model = _Model(shape, rhythm, mark.follow(slopes), contrast)
+        quality = np.minimum(chain.chance, 1.0) * np.minimum(chain.match, 1.0)
+        return [Beats(given, intervals, quality[new])]

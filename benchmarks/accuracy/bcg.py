@@ -1,0 +1,73 @@
+"""Every method's mechanical beats against the ECG, and heart rate against a mattress's labels."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ballisto import Beats, bcg, evaluate, vitals
+from benchmarks import recordings
+
+from . import percent, table
+
+METHODS = ("template", "sinusoid", "maxima", "network", "arc_length")
+_SCORES = ("F1 %", "interval error %", "coverage %")
+
+
+def live(x: np.ndarray, fs: float) -> Beats:
+    """What `bcg.Detector` gives for the whole of `x`."""
+    detector = bcg.Detector(fs)
+    return Beats.concatenate([detector.push(x), detector.flush()])
+
+
+def _cells(score: evaluate.Mechanical) -> list[str]:
+    shares = score.match.f1, score.intervals.error, score.intervals.coverage
+    return [percent(share, digits) for share, digits in zip(shares, (1, 2, 1), strict=True)]
+
+
+def _beats(data: Path) -> str:
+    chests, beds = list(recordings.vhd(data)), list(recordings.bed(data))
+    inputs = {
+        "`vhd`, six axes": [(record, recordings.VHD_AXES) for record in chests],
+        "`vhd`, `AccZ`": [(record, "AccZ") for record in chests],
+    } | {f"`bed`, `{cell}`": [(record, cell) for record in beds] for cell in recordings.BED_CELLS}
+    detectors: dict[str, Callable[[np.ndarray, float], Beats]] = {
+        f'`"{method}"`': partial(bcg.detect, method=method) for method in METHODS
+    } | {"`Detector`": live}
+    rows, worst = [], []
+    for name, detect in detectors.items():
+        rows.append([name])
+        for title, signals in inputs.items():
+            scores = {
+                record.name: evaluate.mechanical(record.beats, detect(record[key], record.fs))
+                for record, key in signals
+            }
+            rows[-1].append(" / ".join(_cells(evaluate.pool(scores.values()))))
+            if name == '`"template"`' and len(scores) > 1:
+                ranked = sorted(scores.items(), key=lambda item: item[1].match.f1)
+                worst += [[title, record, *_cells(score)] for record, score in ranked[:3]]
+    return (
+        f"{table([' / '.join(_SCORES), *inputs], rows)}\n\n"
+        f"The template method's worst records:\n\n{table(['data', 'record', *_SCORES], worst)}"
+    )
+
+
+def _mattress(data: Path) -> str:
+    rows = []
+    for record in recordings.mattress(data):
+        labels = record.labels["heart_rate"]
+        rates = np.full(len(labels), np.nan)
+        found = vitals.heart_rate(bcg.detect(record["BCG"], record.fs)).values[: len(labels)]
+        rates[: len(found)] = found
+        score = evaluate.rates(labels, rates)
+        note = " (poor labels)" if record.name == recordings.POOR_MATTRESS else ""
+        rows.append([record.name + note, score.error, score.missing, score.count])
+    return table(["mattress", "error, beats/min", "no estimate", "labelled windows"], rows)
+
+
+def report(data: Path | None) -> str:
+    """The tables, in Markdown."""
+    if data is None:
+        return "Mechanical beats are scored on real recordings only: set `BALLISTO_DATA`."
+    return f"{_beats(data)}\n\n{_mattress(data)}"

@@ -1,0 +1,67 @@
+"""The template detector on a night: against one filter pass, and as the night grows."""
+
+import numpy as np
+import pytest
+from scipy.signal import butter, sosfiltfilt
+
+from ballisto import bcg, evaluate, simulate
+
+from .measure import peak_bytes, seconds
+
+HOUR = 3600
+
+
+def night(hours, fs):
+    """One channel with four changes of posture and two other movements an hour, and its J waves."""
+    parts = [
+        simulate.recording(
+            duration=HOUR,
+            fs=fs,
+            channels=1,
+            heart_rate=[58, 72, 62],
+            postures=[700, 1900, 2800],
+            motion=[(300, 310), (2300, 2306)],
+            seed=hour,
+        )
+        for hour in range(hours)
+    ]
+    truth = [hour * HOUR + part.j_times for hour, part in enumerate(parts)]
+    return np.concatenate([part.bcg[:, 0] for part in parts]), np.concatenate(truth)
+
+
+@pytest.mark.parametrize("fs", [100, 250, 1000])
+def test_a_night_against_one_filter_pass(race, fs):
+    x, truth = night(8, fs)
+    sections = butter(4, (1, 20), "bandpass", fs=fs, output="sos")
+
+    def right(beats, _):
+        assert evaluate.match(truth, beats.times, tolerance=0.075).f1 > 0.97
+
+    race(
+        f"Mechanical beats, 8 h at {fs} Hz",
+        lambda: bcg.detect(x, fs),
+        {"scipy sosfiltfilt": lambda: sosfiltfilt(sections, x)},
+        same=right,
+        least=0.1,
+    )
+
+
+def test_time_is_linear(figure):
+    x, _ = night(8, 100)
+    short, long = seconds(
+        lambda: bcg.detect(x[: len(x) // 4], 100), lambda: bcg.detect(x, 100), rounds=3
+    )
+    figure("Mechanical beats, time for 8 h over 2 h", long / short, "x", most=4.8)
+
+
+@pytest.mark.parametrize("hours", [1, 8])
+def test_working_memory(figure, hours):
+    setup = f"""
+import numpy as np
+from ballisto import bcg
+from benchmarks.test_bcg import night
+x = np.tile(night(1, 250)[0], {hours})
+bcg.detect(x[:30_000], 250)
+"""
+    size = peak_bytes(setup, "beats = bcg.detect(x, 250)")
+    figure(f"Mechanical beats, working memory for {hours} h at 250 Hz", size / 1e6, "MB", most=16)
