@@ -3,6 +3,7 @@
 A wrong answer fails a benchmark. A missed target does not: the table says so.
 """
 
+import math
 import os
 import warnings
 from collections.abc import Callable, Iterator
@@ -91,7 +92,7 @@ def race(benchmark: Any) -> Callable[..., None]:
             for watch in close:
                 watch.round()
 
-        rounds = min(max(int(_RACE_SECONDS / lap), 3), 15)
+        rounds = min(math.ceil(_RACE_SECONDS / lap), 15)
         benchmark.pedantic(own.round, setup=rivals_turn, rounds=rounds)
         times = {name: watch.best for name, watch in rivals.items()}
         benchmark.extra_info.update(calls_per_round=own.repeats, peer_seconds=times)

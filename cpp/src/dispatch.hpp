@@ -23,9 +23,10 @@ void force_level(const char* name);
   }
 
 #ifdef BALLISTO_HAS_AVX2
-#define BALLISTO_TABLE(name)                                                                  \
-  (::ballisto::detail::level() == ::ballisto::detail::Level::avx2 ? ::ballisto::detail::avx2::name \
-                                                                  : ::ballisto::detail::baseline::name)
+#define BALLISTO_TABLE(name)                                      \
+  (::ballisto::detail::level() == ::ballisto::detail::Level::avx2 \
+       ? ::ballisto::detail::avx2::name                           \
+       : ::ballisto::detail::baseline::name)
 #else
 #define BALLISTO_TABLE(name) (::ballisto::detail::baseline::name)
 #endif

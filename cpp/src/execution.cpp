@@ -46,7 +46,8 @@ Level level_named(const char* name) {
                                 std::string(name) + "'");
   }
   if (!has_level(Level::avx2)) {
-    throw std::runtime_error("BALLISTO_SIMD asks for avx2, which this CPU or build lacks; unset it");
+    throw std::runtime_error(
+        "BALLISTO_SIMD asks for avx2, which this CPU or build lacks; unset it");
   }
   return Level::avx2;
 }

@@ -99,32 +99,32 @@ BALLISTO_INLINE T lane(Vec<T> v, int k) {
 
 #ifdef BALLISTO_X86
 
-#define BALLISTO_DEFINE(T, suffix)                                                              \
-  BALLISTO_INLINE Vec<T> vmin(Vec<T> a, Vec<T> b) { return BALLISTO_X86(min_##suffix)(a, b); }  \
-  BALLISTO_INLINE Vec<T> vmax(Vec<T> a, Vec<T> b) { return BALLISTO_X86(max_##suffix)(a, b); }  \
-  BALLISTO_INLINE Vec<T> vsqrt(Vec<T> a) { return BALLISTO_X86(sqrt_##suffix)(a); }             \
-  BALLISTO_INLINE Vec<T> vabs(Vec<T> a) {                                                       \
-    return BALLISTO_X86(andnot_##suffix)(broadcast(T(-0.0)), a);                                \
-  }                                                                                             \
-  BALLISTO_INLINE unsigned less_bits(Vec<T> a, Vec<T> b) {                                      \
-    return unsigned(BALLISTO_X86(movemask_##suffix)(Vec<T>(a < b)));                            \
+#define BALLISTO_DEFINE(T, suffix)                                                             \
+  BALLISTO_INLINE Vec<T> vmin(Vec<T> a, Vec<T> b) { return BALLISTO_X86(min_##suffix)(a, b); } \
+  BALLISTO_INLINE Vec<T> vmax(Vec<T> a, Vec<T> b) { return BALLISTO_X86(max_##suffix)(a, b); } \
+  BALLISTO_INLINE Vec<T> vsqrt(Vec<T> a) { return BALLISTO_X86(sqrt_##suffix)(a); }            \
+  BALLISTO_INLINE Vec<T> vabs(Vec<T> a) {                                                      \
+    return BALLISTO_X86(andnot_##suffix)(broadcast(T(-0.0)), a);                               \
+  }                                                                                            \
+  BALLISTO_INLINE unsigned less_bits(Vec<T> a, Vec<T> b) {                                     \
+    return unsigned(BALLISTO_X86(movemask_##suffix)(Vec<T>(a < b)));                           \
   }
 
 #else
 
-#define BALLISTO_DEFINE(T, suffix)                                                       \
-  BALLISTO_INLINE Vec<T> vmin(Vec<T> a, Vec<T> b) { return a < b ? a : b; }              \
-  BALLISTO_INLINE Vec<T> vmax(Vec<T> a, Vec<T> b) { return a > b ? a : b; }              \
-  BALLISTO_INLINE Vec<T> vsqrt(Vec<T> a) {                                               \
-    T roots[kLanes<T>];                                                                  \
-    for (int k = 0; k < kLanes<T>; ++k) roots[k] = T(sqrt(double(lane<T>(a, k))));       \
-    return load(roots);                                                                  \
-  }                                                                                      \
-  BALLISTO_INLINE Vec<T> vabs(Vec<T> a) { return a <= 0 ? 0 - a : a; }                   \
-  BALLISTO_INLINE unsigned less_bits(Vec<T> a, Vec<T> b) {                               \
-    unsigned bits = 0;                                                                   \
+#define BALLISTO_DEFINE(T, suffix)                                                            \
+  BALLISTO_INLINE Vec<T> vmin(Vec<T> a, Vec<T> b) { return a < b ? a : b; }                   \
+  BALLISTO_INLINE Vec<T> vmax(Vec<T> a, Vec<T> b) { return a > b ? a : b; }                   \
+  BALLISTO_INLINE Vec<T> vsqrt(Vec<T> a) {                                                    \
+    T roots[kLanes<T>];                                                                       \
+    for (int k = 0; k < kLanes<T>; ++k) roots[k] = T(sqrt(double(lane<T>(a, k))));            \
+    return load(roots);                                                                       \
+  }                                                                                           \
+  BALLISTO_INLINE Vec<T> vabs(Vec<T> a) { return a <= 0 ? 0 - a : a; }                        \
+  BALLISTO_INLINE unsigned less_bits(Vec<T> a, Vec<T> b) {                                    \
+    unsigned bits = 0;                                                                        \
     for (int k = 0; k < kLanes<T>; ++k) bits |= unsigned(lane<T>(a, k) < lane<T>(b, k)) << k; \
-    return bits;                                                                         \
+    return bits;                                                                              \
   }
 
 #endif

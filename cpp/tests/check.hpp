@@ -8,12 +8,12 @@
 
 #include "dispatch.hpp"
 
-#define CHECK(condition)                                                    \
-  do {                                                                      \
-    if (!(condition)) {                                                     \
+#define CHECK(condition)                                                           \
+  do {                                                                             \
+    if (!(condition)) {                                                            \
       std::fprintf(stderr, "%s:%d: failed: %s\n", __FILE__, __LINE__, #condition); \
-      std::exit(1);                                                         \
-    }                                                                       \
+      std::exit(1);                                                                \
+    }                                                                              \
   } while (false)
 
 #define CHECK_THROWS(Error, ...) \

@@ -1,4 +1,4 @@
-"""Argument checks. An error names the rule, the offending value and, where there is one, the cure."""
+"""Argument checks. An error names the rule, the offending value and any cure."""
 
 import math
 import numbers
@@ -17,7 +17,7 @@ _MOST_THREADS = 1024
 
 
 def real_array(name: str, value: ArrayLike) -> NDArray[Any]:
-    """`value` as an array of real numbers in its own dtype and layout; masked entries become NaN."""
+    """`value` as a real array in its own dtype and layout; masked entries become NaN."""
     if type(value) is np.ndarray:
         array = value
     else:
@@ -80,11 +80,11 @@ def finite(name: str, array: NDArray[Any]) -> None:
 
 def number(name: str, value: Any, *, least: float = -math.inf, most: float = math.inf) -> float:
     """A finite real number in ``least..most``."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
+    if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, got {value!r}")
-    if not math.isfinite(value):
+    if not abs(value) <= sys.float_info.max:
         raise ValueError(f"{name} must be finite, got {value}")
     _within(name, value, least, most)
     return float(value)

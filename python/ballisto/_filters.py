@@ -16,7 +16,7 @@ def runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
 
 
 def bridge_gaps(x: NDArray[Any]) -> tuple[Floats, NDArray[np.bool_] | None]:
-    """`x` as float64 with straight lines across what is not finite, and where that was, if at all."""
+    """`x` as float64 with straight lines across what is not finite, and where that was, or None."""
     x = np.asarray(x, dtype=np.float64)
     gaps = ~np.isfinite(x)
     if not gaps.any():
@@ -71,6 +71,10 @@ def resample(x: NDArray[Any], fs: float, target: float) -> tuple[Floats, float]:
     """`x` at a rate within about 1% of `target`, and that rate exactly. Sample 0 keeps its time."""
     from scipy.signal import resample_poly
 
+    if not 1e-5 < target / fs < 1e5:
+        raise ValueError(
+            f"fs must be within 100,000 times {target:g} Hz, got {fs:g}; give it in Hz"
+        )
     if target >= fs:
         ratio = Fraction(target / fs).limit_denominator(50)
     else:

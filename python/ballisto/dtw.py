@@ -68,7 +68,7 @@ def distance(
     steps: Steps = "symmetric1",
     band: int | None = None,
 ) -> float:
-    """The DTW distance of two series, ``(samples,)`` or ``(samples, channels)``, in linear memory."""
+    """The distance of two series, ``(samples,)`` or ``(samples, channels)``, in linear memory."""
     return float(_on_pair(kernels.dtw_distance, x, y, _options(cost, steps, band)))
 
 

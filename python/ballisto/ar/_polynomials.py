@@ -28,7 +28,7 @@ def step_down(coefficients: ArrayLike) -> Floats:
 def poles(coefficients: ArrayLike) -> NDArray[np.complex128]:
     """The ``(..., order)`` poles of AR coefficients ``(..., order + 1)``, by rising angle.
 
-    A pole's frequency is ``angle * fs / (2 pi)``; a model is stable if all lie inside the unit circle.
+    A pole's frequency is ``angle * fs / (2 pi)``; a stable model's lie inside the unit circle.
     """
     a = _coefficients(coefficients)
     order = a.shape[-1] - 1

@@ -45,7 +45,7 @@ class TimeVarying(Result):
 
     @cached_property
     def variance(self) -> Floats:
-        """``(frames,)``: the driving noise at which a frame's spectrum integrates to its `power`."""
+        """``(frames,)``: the driving noise at which each spectrum integrates to its `power`."""
         return self.power * _polynomials.noise_share(self.coefficients)
 
     @cached_property
@@ -263,7 +263,9 @@ def _starts(edges: Indices, frames: int, length: int, cyclic: bool) -> Indices:
     _checks.fits_in_memory(200.0 * len(edges) * frames, "the frames", "ask for fewer")
     periods = np.diff(edges)[:, np.newaxis]
     span, parts = (periods, frames) if cyclic else (periods - length, max(frames - 1, 1))
-    return np.minimum(np.rint(span * np.arange(float(frames)) / parts).astype(np.int64), periods - 1)
+    return np.minimum(
+        np.rint(span * np.arange(float(frames)) / parts).astype(np.int64), periods - 1
+    )
 
 
 def _estimate(

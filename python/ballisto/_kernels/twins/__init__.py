@@ -1,7 +1,8 @@
 """The Numba twins of the C++ kernels, a module for each family."""
 
+import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numba
@@ -9,6 +10,8 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Value = TypeVar("Value")
+
+_thread = threading.local()
 
 
 def jit(function: Function) -> Function:
@@ -22,13 +25,23 @@ def jit(function: Function) -> Function:
 def run_each(work: Callable[[Item], Value], items: Iterable[Item], threads: int) -> list[Value]:
     """``[work(item) for item in items]`` on threads that end with the call.
 
-    Compiled code cannot see Ctrl-C, so an item should take well under a second.
+    Compiled code cannot see Ctrl-C, so a long item must return to Python and call `checkpoint`.
     """
     items = list(items)
     if threads == 1 or len(items) < 2:
         return [work(item) for item in items]
-    pool = ThreadPoolExecutor(min(threads, len(items)))
+    stopped = threading.Event()
+    pool = ThreadPoolExecutor(
+        min(threads, len(items)), initializer=setattr, initargs=(_thread, "stopped", stopped)
+    )
     try:
         return list(pool.map(work, items))
     finally:
+        stopped.set()
         pool.shutdown(cancel_futures=True)
+
+
+def checkpoint() -> None:
+    """Leave an item of `run_each` whose caller has been interrupted."""
+    if hasattr(_thread, "stopped") and _thread.stopped.is_set():
+        raise CancelledError

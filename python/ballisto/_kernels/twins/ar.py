@@ -1,4 +1,4 @@
-"""Twin of cpp/src/ar.cpp, but for the cyclic solve: one problem at a time."""
+"""Twin of cpp/src/ar.cpp: one row or frame at a time."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import _checks
-from . import jit, run_each
+from . import checkpoint, jit, run_each
 from .cyclic import ar_solve_cyclic, solve_diagonal
 
 __all__ = ["ar_burg", "ar_levinson", "ar_solve_cyclic", "ar_time_varying"]
@@ -14,6 +14,7 @@ __all__ = ["ar_burg", "ar_levinson", "ar_solve_cyclic", "ar_time_varying"]
 Array = NDArray[Any]
 
 _OPERATIONS_PER_CALL = 20_000_000
+_SAMPLES_PER_CALL = 30_000
 
 
 @jit
@@ -37,11 +38,13 @@ def _normalise(frame: Array) -> float:
 
 
 @jit
-def _levinson(rows: Array, coefficients: Array, reflection: Array, variance: Array) -> None:
-    for row in range(len(rows)):
-        r, a = rows[row], coefficients[row]
-        a[0], error = 1.0, r[0]
-        for m in range(1, len(r)):
+def _levinson(
+    work: Array, first: int, stop: int, coefficients: Array, reflection: Array, variance: Array
+) -> None:
+    for row in range(len(variance)):
+        r, a = work[0, row], coefficients[row]
+        error = r[0] if first == 1 else variance[row]
+        for m in range(first, stop):
             residual = r[m]
             for i in range(1, m):
                 residual += a[i] * r[m - i]
@@ -55,19 +58,19 @@ def _levinson(rows: Array, coefficients: Array, reflection: Array, variance: Arr
 
 
 @jit
-def _burg(frames: Array, coefficients: Array, reflection: Array, variance: Array) -> None:
-    length = frames.shape[1]
-    forward, backward = np.empty(length), np.empty(length)
-    for row in range(len(frames)):
-        forward[:] = frames[row]
-        peak = _normalise(forward)
-        backward[:] = forward
-        a, error = coefficients[row], 0.0
-        a[0] = 1.0
-        for value in forward:
-            error += value * value
-        error /= length
-        for m in range(1, len(a)):
+def _burg(
+    work: Array, first: int, stop: int, coefficients: Array, reflection: Array, variance: Array
+) -> None:
+    length = work.shape[2]
+    for row in range(len(variance)):
+        forward, backward = work[0, row], work[1, row]
+        if first == 1:
+            peak, energy = _normalise(forward), 0.0
+            for n in range(length):
+                backward[n] = forward[n]
+                energy += forward[n] * forward[n]
+            variance[row] = energy / length * peak * peak
+        for m in range(first, stop):
             f, b = forward[m:], backward[: length - m]
             cross, energy = 0.0, 0.0
             for n in range(len(f)):
@@ -76,19 +79,26 @@ def _burg(frames: Array, coefficients: Array, reflection: Array, variance: Array
             k = min(max(-2.0 * cross / energy, -1.0), 1.0) if energy > 1e-200 else 0.0
             for n in range(len(f)):
                 f[n], b[n] = f[n] + k * b[n], b[n] + k * f[n]
-            _step_up(a, m, k)
+            _step_up(coefficients[row], m, k)
             reflection[row, m - 1] = k
-            error *= 1.0 - k * k
-        variance[row] = error * peak * peak
+            variance[row] *= 1.0 - k * k
 
 
 def _fit(kernel: Any, rows: Array, order: int, threads: int) -> tuple[Array, Array, Array]:
+    """Run `kernel` on some rows and orders at a time. It may change its two copies of the rows."""
     if not np.isfinite(rows).all():
         raise ValueError("the input must be finite")
-    out = np.empty((len(rows), order + 1)), np.empty((len(rows), order)), np.empty(len(rows))
-    size = max(_OPERATIONS_PER_CALL // (4 * rows.shape[1] * (order + 1)), 1)
-    parts = [slice(first, first + size) for first in range(0, len(rows), size)]
-    run_each(lambda part: kernel(rows[part], *(array[part] for array in out)), parts, threads)
+    out = np.ones((len(rows), order + 1)), np.empty((len(rows), order)), np.empty(len(rows))
+    size = max(_SAMPLES_PER_CALL // rows.shape[1], 1)
+    orders = max(_OPERATIONS_PER_CALL // (size * rows.shape[1]), 1)
+
+    def fit(part: slice) -> None:
+        work = np.stack([rows[part]] * 2)
+        for first in range(1, order + 2, orders):
+            checkpoint()
+            kernel(work, first, min(first + orders, order + 1), *(array[part] for array in out))
+
+    run_each(fit, (slice(first, first + size) for first in range(0, len(rows), size)), threads)
     return out
 
 
@@ -197,6 +207,7 @@ def ar_time_varying(
         lower = np.empty((frames, order + 1, order + 1))
         weights, pulls = np.empty((frames, order)), np.empty((frames, order))
         for first in range(0, frames, size):
+            checkpoint()
             part = slice(first, first + size)
             _factor_frames(
                 x[edges[p] : edges[p + 1]], starts[p, part], window, floor,

@@ -82,7 +82,7 @@ def _add_product(out: Array, factor: float, a: Array, b: Array) -> None:
 def _eliminate(
     blocks: Array, rhs: Array, coupling: float, first: int, stop: int, inverse: Array, solved: Array
 ) -> bool:
-    """``solved[j]`` becomes ``inverse[j] [spike | y]``; the last frame's entries gather its system."""
+    """``solved[j]`` becomes ``inverse[j] [spike | y]``; the last one gathers their effect."""
     last, order = len(blocks) - 1, blocks.shape[1]
     for j in range(first, stop):
         side = coupling * (solved[j - 1] if j else np.eye(order, order + 1))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import _checks
-from . import jit, run_each
+from . import checkpoint, jit, run_each
 
 Array = NDArray[Any]
 
@@ -58,8 +58,13 @@ def _columns(i: int, n: int, m: int, band: int) -> tuple[int, int]:
 
 
 @jit
-def _symmetric_row(costs: Array, row: Array, doubled: bool, choices: Array) -> None:
-    """Turn `row`, which begins one cell to the left of `costs`, into the row below it."""
+def _symmetric_row(
+    costs: Array, row: Array, doubled: bool, choices: Array, reach: int, bound: float
+) -> int:
+    """Turn `row`, which begins one cell to the left of `costs`, into the row below it.
+
+    Past `reach` the row above is dead, so this one ends with its first dead cell. Gives its length.
+    """
     diagonal = row[0]
     row[0] = np.inf
     left = row[0]
@@ -72,6 +77,9 @@ def _symmetric_row(costs: Array, row: Array, doubled: bool, choices: Array) -> N
         left = cost + (left if left < best else best)
         row[k + 1] = left
         diagonal = up
+        if k > reach and left > bound:
+            return k + 1
+    return len(costs)
 
 
 @jit
@@ -86,16 +94,41 @@ def _itakura_row(costs: Array, row: Array, moved: Array, choices: Array) -> None
 
 
 @jit
+def _straight_path_bound(x: Array, y: Array, slope: bool, doubled: bool) -> float:
+    """Just above the cost of the straightest path. Dearer cells are dead: on no cheapest path."""
+    n, m = x.shape[1] - 1, y.shape[1] - 1
+    steps, total = max(n, m, 1), 0.0
+    for k in range(steps + 1):
+        values, slopes = 0.0, 0.0
+        for f in range(len(x)):
+            square = float(x[f, k * n // steps] - y[f, k * m // steps]) ** 2
+            if slope and 2 * f >= len(x):
+                slopes += square
+            else:
+                values += square
+        total += np.sqrt(values) + np.sqrt(slopes) if slope else values
+    limits, terms = np.finfo(x.dtype), n + m + len(x) + 8
+    return (1 + doubled) * total * np.exp(4 * terms * limits.eps) + terms * np.sqrt(limits.tiny)
+
+
+@jit
 def _sweep(
     x: Array, y: Array, slope: bool, steps: int, band: int,
-    first: int, stop: int, state: Array, choices: Array,
+    first: int, stop: int, state: Array, live: Array, choices: Array,
 ) -> None:  # fmt: skip
-    """Advance `state` through rows ``first..stop``. With one row of `choices`, none are kept."""
+    """Advance `state` through rows ``first..stop``. With one row of `choices`, none are kept.
+
+    `live` holds the first and last live column, and the bound.
+    """
     n, m = x.shape[1], y.shape[1]
     row, moved = state[0], state[1]
+    if first == 0:
+        live[0], live[1], live[2] = 0, m, _straight_path_bound(x, y, slope, steps == 1)
+    first_live, last_live, bound = int(live[0]), int(live[1]), live[2]
     for i in range(first, stop):
-        low, high = _columns(i, n, m, band)
-        costs, chosen = state[2, : high - low], choices[min(i, len(choices) - 1)]
+        start, high = _columns(i, n, m, band)
+        low = max(start, first_live)
+        costs, chosen = state[2, : high - low], choices[min(i, len(choices) - 1), low - start :]
         _row_costs(x, y, i, low, slope, costs, state[3, : high - low])
         if i == 0:
             row[2] = costs[0]
@@ -105,7 +138,13 @@ def _sweep(
         elif steps == 2:
             _itakura_row(costs, row[low:], moved[low:], chosen)
         else:
-            _symmetric_row(costs, row[low + 1 :], steps == 1, chosen)
+            done = _symmetric_row(costs, row[low + 1 :], steps == 1, chosen, last_live - low, bound)
+            first_live, last_live = low, low + done - 1
+            while first_live < last_live and row[first_live + 2] > bound:
+                first_live += 1
+            while first_live < last_live and row[last_live + 2] > bound:
+                last_live -= 1
+    live[0], live[1] = first_live, last_live
 
 
 @jit
@@ -150,12 +189,13 @@ def _warp(x: Array, y: Array, cost: str, steps: str, band: int, trace: bool) -> 
     if trace:
         _checks.fits_in_memory(float(n) * width, "the warping path", "give a narrower band")
     choices = np.empty((n if trace else 1, width), np.uint8)
-    state = np.full((4, m + 2), np.inf, x.dtype)
+    state, live = np.full((4, m + 2), np.inf, x.dtype), np.empty(3)
     slope, pattern = cost == "slope", ("symmetric1", "symmetric2", "itakura").index(steps)
     x, y = _features(x, slope), _features(y, slope)
     rows = max(_CELLS_PER_CALL // (width * len(x)), 1)
     for first in range(0, n, rows):
-        _sweep(x, y, slope, pattern, band, first, min(first + rows, n), state, choices)
+        checkpoint()
+        _sweep(x, y, slope, pattern, band, first, min(first + rows, n), state, live, choices)
     total = state[0, -1]
     if not total < np.inf:
         raise ValueError("the path's cost overflows; scale the series down")

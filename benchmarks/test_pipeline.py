@@ -1,0 +1,90 @@
+"""Beats, DBA and per-frame spectra, end to end, against the same job built from peers."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import signal
+
+from ballisto import ar, dtw, ecg, evaluate, simulate
+
+from . import recordings
+
+FREQUENCIES = np.linspace(0, 64, 33)
+
+
+def job(detect, average, spectra, records):
+    """For each record: R peaks, the three axes' DBA, and the mean over beats of 30 Burg spectra."""
+    results = []
+    for lead, axes, fs in records:
+        times = detect(lead, fs)
+        r = np.rint(times * fs).astype(int)
+        r = r[r < len(axes) - 0.15 * fs]
+        periods = np.diff(r)[:, None]
+        length = round(np.median(periods))
+        beats = axes.take(r[:-1, None] + periods * np.arange(length) // length, axis=0)
+        starts = r[:-1, None] + periods * np.arange(30) // 30
+        frames = sliding_window_view(axes[:, 2].copy(), round(0.15 * fs))[starts]
+        results.append((times, average(beats), spectra(frames, fs).mean(axis=0)))
+    return results
+
+
+ours = partial(
+    job,
+    lambda lead, fs: ecg.detect(lead, fs).times,
+    lambda beats: dtw.barycenter(beats, threads=1).average,
+    lambda frames, fs: ar.spectrum(ar.burg(frames, 8, threads=1).coefficients, 1, FREQUENCIES, fs),
+)
+
+
+def peers(records):
+    from dtaidistance.dtw_barycenter import dba_loop
+    from librosa import lpc
+    from sleepecg import detect_heartbeats
+
+    def spectra(frames, fs):
+        turns = np.exp(-2j * np.pi / fs * np.outer(np.arange(9), FREQUENCIES))
+        response = lpc(frames, order=8).reshape(-1, 9) @ turns
+        return (2 / fs / (response.real**2 + response.imag**2)).reshape(*frames.shape[:2], -1)
+
+    return job(
+        lambda lead, fs: detect_heartbeats(lead, fs) / fs,
+        lambda beats: dba_loop(beats, beats.mean(axis=0), max_it=3, thr=None, use_c=True),
+        spectra,
+        records,
+    )
+
+
+def alike(own, theirs):
+    """The two detectors place beats a little differently, so what follows can only be close."""
+    beats, shapes, spectra = [], [], []
+    for (times, average, density), (times_2, average_2, density_2) in zip(own, theirs, strict=True):
+        beats.append(evaluate.match(times, times_2).f1)
+        shapes.append(dtw.distance(average, average_2) / np.linalg.norm(average))
+        spectra.append(np.median(np.abs(np.log(density / density_2))))
+    assert np.median(beats) > 0.99
+    assert np.median(shapes) < 0.2
+    assert np.median(spectra) < 0.1
+
+
+@pytest.mark.parametrize("source", ["simulated", "vhd"])
+def test_pipeline(race, request, source):
+    if source == "vhd":
+        found = recordings.vhd(request.getfixturevalue("data"))
+        raw = [(each["ECG"], each[recordings.VHD_AXES[:3]], each.fs) for each in found]
+    else:
+        made = (simulate.recording(duration=300.0, fs=256.0, seed=seed) for seed in range(2))
+        raw = [(each.ecg, each.bcg, each.fs) for each in made]
+    records = []
+    for lead, axes, fs in raw:
+        filtered = signal.sosfiltfilt(signal.butter(2, 1, "high", fs=fs, output="sos"), axes, 0)
+        records.append((lead.copy(), np.ascontiguousarray(filtered), fs))
+    race(
+        f"Beats, DBA and spectra, {len(records)} {source} records",
+        partial(ours, records),
+        {"sleepecg + dtaidistance + librosa": partial(peers, records)},
+        same=alike,
+        least=10,
+        twin=source == "simulated",
+    )

@@ -1,0 +1,235 @@
+// Lays series out for the vector sweep of dtw_lanes.hpp, runs it, and reads the paths back.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <type_traits>
+#include <vector>
+
+#include "ballisto/dtw.hpp"
+#include "dtw_lanes.hpp"
+#include "parallel.hpp"
+#include "require.hpp"
+#include "scratch.hpp"
+
+namespace ballisto::detail {
+
+// Aligns one x with up to lanes() series y at once. It keeps its memory from call to call.
+template <class T>
+class Aligner {
+ public:
+  using Series = dtw::Series<T>;
+
+  Aligner(const dtw::Options& options, bool trace) : band_(options.band), trace_(trace) {
+    const DtwTable& table = BALLISTO_TABLE(dtw_table);
+    if constexpr (std::is_same_v<T, float>) {
+      kernel_ = table.single_precision;
+    } else {
+      kernel_ = table.double_precision;
+    }
+    sweep_.slope = options.cost == dtw::Cost::slope;
+    sweep_.pattern = options.steps == dtw::Steps::itakura      ? Pattern::itakura
+                     : options.steps == dtw::Steps::symmetric2 ? Pattern::symmetric2
+                                                               : Pattern::symmetric1;
+  }
+
+  std::size_t lanes() const { return std::size_t(kernel_.lanes); }
+
+  // Takes the ys, by rising length, for any number of runs.
+  void load(const Series* ys, std::size_t count) {
+    const ptrdiff_t W = kernel_.lanes;
+    sweep_.count = int(count);
+    sweep_.stacked = count == 1;
+    sweep_.channels = ptrdiff_t(ys[0].channels);
+    height_ = sweep_.stacked ? kRows * W : kRows;
+    features_ = sweep_.channels * (sweep_.slope ? 2 : 1);
+    for (std::size_t k = 0; k < count; ++k) sweep_.columns[k] = ptrdiff_t(ys[k].samples);
+
+    const ptrdiff_t stride = features_ * W, columns = longest() + height_ + kRows;
+    require_memory(double(columns) * double(stride + 3 * W) * sizeof(T), "the warping",
+                   "pass shorter series");
+    T* y = infinite(y_, columns * stride) + kRows * stride;
+    for (ptrdiff_t l = 0; l < W; ++l) {
+      if (sweep_.stacked) {
+        write_features(ys[0], y + l * kRows * stride + l, stride, W);
+      } else if (l < sweep_.count) {
+        write_features(ys[l], y + l, stride, W);
+      }
+    }
+    sweep_.y = y;
+    sweep_.x_lanes = x_lanes_.reserve(std::size_t(kRows * stride));
+  }
+
+  void run(Series x, Worker& worker) {
+    sweep_.rows = ptrdiff_t(x.samples);
+    const ptrdiff_t cells = plan_strips();
+    if (trace_) {
+      require_memory(double(cells) * sizeof(Choices), "the warping path", "give a narrower band");
+      sweep_.choices = choices_.reserve(std::size_t(cells));
+    }
+    T* rows = x_.reserve(std::size_t((sweep_.rows + height_) * features_));
+    write_features(x, rows, features_, 1);
+    std::fill_n(rows + sweep_.rows * features_, height_ * features_, T(0));
+    sweep_.x = rows;
+    const ptrdiff_t passed = kernel_.lanes * (sweep_.pattern == Pattern::itakura ? 2 : 1);
+    sweep_.edge = infinite(edge_, (longest() + 2 * height_) * passed) + height_ * passed;
+
+    sweep_.first_live = sweep_.last_live = 0;
+    sweep_.prune = cells * height_ / kRows > kNarrowestPruned * (sweep_.rows + height_);
+    for (int l = 0; sweep_.prune && l < kernel_.lanes; ++l) {
+      sweep_.bounds[l] = l < sweep_.count ? straight_path_bound(l)
+                         : sweep_.stacked ? sweep_.bounds[0]
+                                          : 0;
+    }
+
+    const auto strips = ptrdiff_t(strips_.size());
+    const ptrdiff_t slice = kCellsPerCheckpoint / (cells / strips * features_ + 1) + 1;
+    for (ptrdiff_t first = 0; first < strips; first += slice) {
+      if (first > 0) worker.checkpoint();
+      kernel_.sweep(sweep_, first, std::min(first + slice, strips));
+    }
+    for (int k = 0; k < sweep_.count; ++k) {
+      require(sweep_.totals[k] < kInfinity, "the path's cost overflows; scale the series down");
+    }
+  }
+
+  // The summed cost of the cheapest path to ys[k].
+  T total(std::size_t k) const { return sweep_.totals[k]; }
+
+  // Calls visit(i, j) along the path to ys[k], from its last cell to its first.
+  template <class Visit>
+  void trace(std::size_t k, Visit&& visit) const {
+    int shift = 0;
+    while (ptrdiff_t(1) << shift < height_) ++shift;
+    const auto choices = [&, within = height_ - 1](ptrdiff_t i, ptrdiff_t j) {
+      const ptrdiff_t row = i & within, origin = sweep_.strips[i >> shift].origin;
+      const unsigned bits = sweep_.choices[origin + (j + row) * kRows + (row & (kRows - 1))];
+      return bits >> (k + std::size_t(row) / kRows);
+    };
+    ptrdiff_t i = sweep_.rows - 1, j = sweep_.columns[k] - 1;
+    while (i > 0 || j > 0) {
+      visit(i, j);
+      const unsigned chosen = choices(i, j), low = chosen & 1, high = chosen >> 8 & 1;
+      if (sweep_.pattern == Pattern::itakura) {
+        if (low) visit(--i, j);
+        --i, --j;
+        j -= choices(i, j) >> 8 & 1;
+      } else {
+        i -= high ^ 1;
+        j -= high | (low ^ 1);
+      }
+    }
+    visit(i, j);
+  }
+
+ private:
+  static constexpr T kInfinity = std::numeric_limits<T>::infinity();
+  static constexpr ptrdiff_t kCellsPerCheckpoint = 2'000'000;
+  // In a narrower band, finding the bound costs more than it saves.
+  static constexpr ptrdiff_t kNarrowestPruned = 80;
+
+  ptrdiff_t longest() const { return sweep_.columns[sweep_.count - 1]; }
+
+  static T* infinite(Scratch<T>& scratch, ptrdiff_t count) {
+    T* values = scratch.reserve(std::size_t(count));
+    std::fill_n(values, count, kInfinity);
+    return values;
+  }
+
+  void write_features(Series series, T* out, ptrdiff_t per_sample, ptrdiff_t per_feature) const {
+    const ptrdiff_t n = ptrdiff_t(series.samples), channels = sweep_.channels;
+    for (ptrdiff_t c = 0; c < channels; ++c) {
+      const T* in = series.data + c;
+      T* values = out + c * per_feature;
+      for (ptrdiff_t i = 0; i < n; ++i) values[i * per_sample] = in[i * channels];
+      if (!sweep_.slope) continue;
+      T* slopes = values + channels * per_feature;
+      for (ptrdiff_t i = 0; i < n; ++i) {
+        const ptrdiff_t after = std::min(i + 1, n - 1), before = std::max<ptrdiff_t>(i - 1, 0);
+        const T step = in[after * channels] - in[before * channels];
+        slopes[i * per_sample] = after - before == 2 ? step / 2 : step;
+        require(std::abs(step) < kInfinity, "a slope overflows; scale the series down");
+      }
+    }
+  }
+
+  // Just above the cost of the straightest path to the y in `lane`, however that sum is rounded.
+  T straight_path_bound(int lane) const {
+    const ptrdiff_t W = kernel_.lanes, n = sweep_.rows - 1, m = sweep_.columns[lane] - 1;
+    const ptrdiff_t steps = sweep_.pattern == Pattern::itakura ? n : std::max(n, m);
+    double total = 0;
+    // After k steps, i and j are k n / steps and k m / steps, rounded up.
+    for (ptrdiff_t k = 0, i = 0, j = 0, i_owed = 0, j_owed = 0; k <= steps; ++k) {
+      const T *x = sweep_.x + i * features_, *y = sweep_.y + j * features_ * W + lane;
+      const auto squares = [&](ptrdiff_t first) {
+        double sum = 0;
+        for (ptrdiff_t f = first; f < first + sweep_.channels; ++f) {
+          const double difference = x[f] - y[f * W];
+          sum += difference * difference;
+        }
+        return sum;
+      };
+      total +=
+          sweep_.slope ? std::sqrt(squares(0)) + std::sqrt(squares(sweep_.channels)) : squares(0);
+      for (i_owed += n; i_owed > 0; i_owed -= steps) ++i;
+      for (j_owed += m; j_owed > 0; j_owed -= steps) ++j;
+    }
+    const double rounding = 4 * double(n + m + features_ + 8) * std::numeric_limits<T>::epsilon();
+    // The last term covers squares that underflow.
+    total = total * (sweep_.pattern == Pattern::symmetric2 ? 2 : 1) * std::exp(rounding) +
+            double(n + m + 1) * double(features_) * std::sqrt(std::numeric_limits<T>::min());
+    return total < std::numeric_limits<T>::max() ? T(total) : kInfinity;
+  }
+
+  // Sets each strip's range and the band's fence, and returns the number of vector cells.
+  ptrdiff_t plan_strips() {
+    const ptrdiff_t n = sweep_.rows, shortest = sweep_.columns[0], m = longest();
+    const bool banded = band_ < std::size_t(std::max(n, m));
+    const ptrdiff_t band = banded ? ptrdiff_t(band_) : n + m + 2 * height_;
+    const auto lowest = [&](ptrdiff_t columns) { return std::min(columns - n, {}) - band; };
+    const auto highest = [&](ptrdiff_t columns) { return std::max(columns - n, {}) + band; };
+    sweep_.lowest_open = lowest(m);
+    sweep_.highest_open = highest(shortest);
+    sweep_.fence = nullptr;
+    if (banded) {
+      const ptrdiff_t W = kernel_.lanes, first = lowest(shortest) - 2 * kRows;
+      T* fence = infinite(fence_, (highest(m) + 2 * height_ - first) * W) - first * W;
+      for (ptrdiff_t l = 0; l < (sweep_.stacked ? W : sweep_.count); ++l) {
+        const ptrdiff_t columns = sweep_.columns[sweep_.stacked ? 0 : l];
+        T* own = fence + l + (sweep_.stacked ? 2 * l * kRows * W : 0);
+        for (ptrdiff_t d = lowest(columns); d <= highest(columns); ++d) own[d * W] = 0;
+      }
+      sweep_.fence = fence;
+    }
+
+    strips_.resize(std::size_t((n + height_ - 1) / height_));
+    ptrdiff_t cells = 0, top = 0;
+    for (Strip& strip : strips_) {
+      const ptrdiff_t bottom = std::min(top + height_, n) - 1;
+      ptrdiff_t first = std::max(top + lowest(shortest), {});
+      ptrdiff_t last = std::min(bottom + highest(m), m - 1);
+      if (sweep_.pattern == Pattern::itakura) {
+        // No path leaves the parallelogram, but a move looks one cell past its right side.
+        first = std::max({first, top / 2, shortest - 1 - 2 * (n - 1 - top)});
+        last = std::min({last, 2 * bottom + 1, m - (n - 1 - bottom) / 2});
+      }
+      strip = {first, last + height_, cells - first * kRows};
+      cells += (strip.stop_step - first) * kRows;
+      top += height_;
+    }
+    sweep_.strips = strips_.data();
+    return cells;
+  }
+
+  std::size_t band_;
+  bool trace_;
+  DtwKernel<T> kernel_;
+  Sweep<T> sweep_{};
+  ptrdiff_t height_ = 0, features_ = 0;
+  Scratch<T> x_, y_, x_lanes_, edge_, fence_;
+  Scratch<Choices> choices_;
+  std::vector<Strip> strips_;
+};
+
+}  // namespace ballisto::detail

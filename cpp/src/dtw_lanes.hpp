@@ -1,0 +1,69 @@
+// The DTW recurrence, swept along strips of rows.
+//
+// Each lane holds kRows rows of x, and at step t its row r is at column t - r, so the rows do not
+// wait for each other. In a batch, each lane has its own y. For a lone pair the lanes are stacked:
+// lane l holds the next kRows rows, and trails by l * kRows columns.
+//
+// A cell that costs more than some whole path lies on no cheapest path. Such cells are dead, and a
+// strip covers only what the live cells above it can reach, which changes no result.
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "dispatch.hpp"
+
+namespace ballisto::detail {
+
+constexpr int kRows = 4;
+constexpr int kMostLanes = 8;
+
+enum class Pattern { symmetric1, symmetric2, itakura };
+
+// A cell's choices are 16 bits: bit l of the low and of the high byte belong to lane l.
+// Symmetric: low if the cell above beats the diagonal, high if the left one beats both.
+// Itakura: low if y stood still, high if the cell to the left is cheaper than this one.
+using Choices = uint16_t;
+
+struct Strip {
+  ptrdiff_t first_step, stop_step;
+  // Row r's choices at step t are at choices[origin + t * kRows + r].
+  ptrdiff_t origin;
+};
+
+// Arrays marked "vectors" have a value for each lane, and are infinite outside the matrix or band.
+template <class T>
+struct Sweep {
+  Pattern pattern;
+  bool stacked, slope;
+  ptrdiff_t channels, rows;
+  const T* x;      // [row][feature]: the channels, then their slopes; padded to whole strips.
+  const T* y;      // Vectors [column][feature].
+  const T* fence;  // Vectors [column - row], 0 inside the band.
+  ptrdiff_t lowest_open, highest_open;  // The values of column - row that need no fence.
+  T* edge;                              // Vectors [column][1, or 2 for Itakura]: the row above.
+  T* x_lanes;                           // Scratch vectors [feature][kRows].
+  const Strip* strips;
+  Choices* choices;  // Null if no path is wanted.
+  int count;
+  ptrdiff_t columns[kMostLanes];    // Of each y, rising.
+  T bounds[kMostLanes];             // In each lane, cells below this are live.
+  ptrdiff_t first_live, last_live;  // Columns of the edge; 0 before the first strip.
+  bool prune;
+  T totals[kMostLanes];
+};
+
+template <class T>
+struct DtwKernel {
+  int lanes;
+  void (*sweep)(Sweep<T>& sweep, ptrdiff_t first_strip, ptrdiff_t stop_strip);
+};
+
+struct DtwTable {
+  DtwKernel<float> single_precision;
+  DtwKernel<double> double_precision;
+};
+
+BALLISTO_DECLARE_TABLE(DtwTable, dtw_table)
+
+}  // namespace ballisto::detail
