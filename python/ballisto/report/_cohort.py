@@ -83,7 +83,7 @@ def write(
         ("Hours of signal", number(float(np.nansum(values["duration_s"])) / 3600)),
         ("Beats", number(int(np.nansum(values["beats"])))),
     ]
-    settings = [(name, json.dumps(value)) for name, value in index["settings"].items() if value]
+    settings = [(k, json.dumps(v)) for k, v in index["settings"].items() if v not in (None, [])]
     with style():
         parts = [cards(headline), _failures(summary)]
         if failed < len(summary):
@@ -126,8 +126,7 @@ def _histograms(values: dict[str, Floats], names: tuple[str, ...], caption: str)
         if name == "duration_s":
             column, unit = (column / 3600, "h") if column.max() > 7200 else (column / 60, "min")
         # Values that all but agree would get bins as narrow as rounding.
-        margin = max(0.0, 0.01 * np.abs(column).max() - np.ptp(column)) / 2
-        span = column.min() - margin, column.max() + margin
+        span = min(column.min(), column.max() - 0.01 * abs(column.max())), column.max()
         counts, edges = np.histogram(column, min(40, 8 + math.isqrt(len(column))), span)
         axes.stairs(counts, edges, fill=True, color=_BLUE)
         axes.set(xlabel=f"{label} ({unit})" if unit else label, ylabel="Recordings")
@@ -232,7 +231,7 @@ def _verdict(label: Label) -> str:
     if isinstance(found, RegressionValidation):
         return (
             f"Regression: RMS error {number(found.rmse)}, against {number(found.baseline_rmse)} "
-            f"for the mean; R² {found.r2:.2f}." + ("" if found.r2 > 0 else " No better than that.")
+            f"for the mean; R² {found.r2:.2f}." + ("" if found.r2 > 0 else " No gain.")
         )
     if found is None:
         return f"No model: {label.skipped}."
@@ -241,7 +240,7 @@ def _verdict(label: Label) -> str:
     return (
         f"Classifier: decides {found.decided:.0%}, and is right in {found.accuracy:.0%} of those, "
         f"against {found.baseline_accuracy:.0%} for one fixed answer."
-        + ("" if found.accuracy > found.baseline_accuracy else " No better than that.")
+        + ("" if found.accuracy > found.baseline_accuracy else " No gain.")
     )
 
 
