@@ -65,5 +65,10 @@ def test_roles_are_guessed_from_names(names, roles):
     assert guess_roles(names.split(",")) == roles
 
 
+def test_a_stated_sensor_counts_before_the_name():
+    assert guess_roles(["A1", "A2"], sensors=["EDA", "ECG"]) == {"ecg": ["A2"]}
+    assert guess_roles(["A1"], sensors=["EDA"]) == {}
+
+
 def test_a_channel_too_slow_for_its_role_is_passed_over():
     assert guess_roles(["ECG", "AccX", "BCG"], rates=[1, 1, 100]) == {"bcg": ["BCG"]}

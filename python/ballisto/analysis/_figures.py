@@ -57,7 +57,7 @@ FIGURES = {
     "rr_asd": Figure("ASD, RR scaling", None),
     "dba_asd": Figure("ASD, DBA", None),
     "dominant_frequency_hz": Figure("Dominant frequency at peak power", "Hz"),
-    "peak_power_ms": Figure("Peak power after the beat", "ms"),
+    "peak_power_ms": Figure("From the beat to peak power", "ms"),
     "mode_count": Figure("Modes that hold 95% of the energy"),
     "first_mode_percent": Figure("Energy in the first mode", "%"),
     "model_estimate": Figure("The model's estimate"),

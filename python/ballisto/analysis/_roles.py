@@ -21,15 +21,17 @@ _UNNAMED = (
 
 
 def guess_roles(
-    names: Sequence[str], *, rates: Sequence[float] | None = None
+    names: Sequence[str], *, rates: Sequence[float] | None = None, sensors: Sequence[str] = ()
 ) -> dict[str, list[str]]:
     """The roles that channels' names suggest: some of "ecg", "bcg", "resp" and "distal".
 
     One channel is picked for each but "bcg"; of several ECG leads, lead II. If no name suggests
     a heart signal, channels with no telling name ("0", "ch1", "value") count as mechanical.
-    Given `rates` in Hz, channels that are too slow for their role are passed over.
+    Given `rates` in Hz, channels that are too slow for their role are passed over. Where a file
+    says which kind of sensor a channel has (`io.Contents.sensors`), that counts, not its name.
     """
     words = {name: _words(name) for name in names}
+    words |= {name: _words(kind) for name, kind in zip(names, sensors, strict=False) if kind}
     rate = dict(zip(names, [math.inf] * len(names) if rates is None else rates, strict=True))
     found: dict[str, list[str]] = {}
     for name, text in words.items():
@@ -37,7 +39,7 @@ def guess_roles(
         if role and rate[name] >= _SLOWEST[role] and not re.search(_OTHER, text):
             found.setdefault(role, []).append(name)
     if "ecg" not in found and "bcg" not in found:
-        found["bcg"] = [name for name in names if is_unnamed(name)]
+        found["bcg"] = [name for name in names if is_unnamed(words[name])]
     found.get("ecg", []).sort(key=lambda name: not re.search(r"\b(ml)?ii\b", words[name]))
     return {
         role: found[role] if role == "bcg" else found[role][:1]

@@ -145,7 +145,7 @@ def _load_mechanical(work: Work) -> None:
         names = (repr(source.names[n]) for k, n in enumerate(numbers) if k not in kept)
         work.notes.append(f"Left out for holding no samples: {', '.join(names)}.")
         work.bcg, numbers[:] = Signal(work.bcg.x[:, kept], work.bcg.fs), [numbers[k] for k in kept]
-    if source.guessed and is_unnamed(source.names[numbers[0]]):
+    if source.guessed and not any(source.sensors) and is_unnamed(source.names[numbers[0]]):
         work.notes.append(
             "No channel has a telling name, so they count as mechanical; name an ECG with --ecg."
         )

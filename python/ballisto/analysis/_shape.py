@@ -51,7 +51,8 @@ def spectrum(work: Work, chosen: Chosen | None) -> None:
         smoothness=work.settings.smoothness,
         threads=work.threads,
     )
-    times = (each.times - boundaries[:-1, np.newaxis]).mean(axis=0) % np.diff(boundaries).mean()
+    period = np.diff(boundaries).mean()
+    times = (each.times - boundaries[:-1, np.newaxis]).mean(axis=0) % period
     order = np.argsort(times)
     reflection = np.median(each.reflection, axis=0)[order].clip(-0.9999, 0.9999)
     power = np.median(each.power, axis=0)[order]
@@ -72,7 +73,9 @@ def spectrum(work: Work, chosen: Chosen | None) -> None:
     work.details["spectrum_fs"] = rate
     peak = np.argmax(power)
     work.record(dominant_frequency_hz=model.dominant_frequency[peak])
-    work.record(peak_power_ms=1e3 * model.times[peak])
+    # Mechanical marks lie on the peak itself, which may fall just before them.
+    early = work.beat_source == "bcg" and model.times[peak] > period / 2
+    work.record(peak_power_ms=1e3 * (model.times[peak] - early * period))
 
 
 def modes(work: Work, chosen: Chosen | None) -> None:

@@ -120,6 +120,7 @@ class Source:
     def __init__(self, recording: Recording | str | os.PathLike[str], settings: Settings) -> None:
         self._settings = settings
         self.name: str | None = None
+        self.sensors: Sequence[str] = ()
         self.described: dict[int, dict[str, Any]] = {}
         if isinstance(recording, Recording):
             self._channels = recording.channels
@@ -138,7 +139,7 @@ class Source:
             self._contents = contents = io.inspect(recording, fs=settings.fs)
             self.name, self.start = Path(contents.path).name, contents.start
             self.names, self.rates, self.units = contents.names, contents.rates, contents.units
-            self._counts = contents.counts
+            self._counts, self.sensors = contents.counts, contents.sensors
         else:
             raise TypeError(
                 f"recording must be a path or a Recording, got {type(recording).__name__}; "
@@ -154,7 +155,7 @@ class Source:
     def _settle_roles(self) -> dict[str, list[int]]:
         keys: dict[str, Any] = {role: getattr(self._settings, role) for role in ROLES}
         if self.guessed:
-            keys = guess_roles(self.names, rates=self.rates)
+            keys = guess_roles(self.names, rates=self.rates, sensors=self.sensors)
         roles: dict[str, list[int]] = {role: [] for role in ROLES}
         for role, given in keys.items():
             for key in [given] if isinstance(given, str | int) else given or ():

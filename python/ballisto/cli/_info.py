@@ -43,7 +43,7 @@ def _describe(path: str, fs: float | None) -> None:
     from ..io import inspect
 
     contents = inspect(path, fs=fs)
-    guess = guess_roles(contents.names, rates=contents.rates)
+    guess = guess_roles(contents.names, rates=contents.rates, sensors=contents.sensors)
     roles = {name: role for role, names in guess.items() for name in names}
     searched = sum(contents.counts) <= _MOST_SEARCHED
     rows = [["#", "channel", "rate (Hz)", "unit", "samples", "missing", "role"]]

@@ -120,8 +120,8 @@ def _selection(analysis: Analysis) -> str:
     if count > 1:
         start, stop = (span_text(summary[f"average_{end}_s"]) for end in ("start", "stop"))
         text = (
-            f"Of {count} windows, that from {start} to {stop} is clean and has a typical rate; it "
-            f"stands for the recording here and below. {text}"
+            f"Of {count} windows, that from {start} to {stop} is among the cleanest and has a "
+            f"typical rate. It stands for the recording here and below. {text}"
         )
     if len(leading := _group(analysis, 0)) < len(summary["channels"]["bcg"]):
         names = ", ".join(channel["name"] for channel in leading.values())
@@ -160,6 +160,8 @@ def comparison(analysis: Analysis) -> Html:
             "peaks; the last column says how much of the single beats' mean peak is kept."
         ),
     ]
+    if analysis.summary["beat_source"] == "bcg":
+        parts.append(note("These beats are aligned at their peak, so all methods keep it alike."))
     if len(stored.averages) > 1:
         figure, channel = new_figure(4.6), _strongest(analysis)
         top, bottom = figure.subplots(2)
@@ -194,9 +196,9 @@ def windows(analysis: Analysis) -> Html:
     mesh = axes[0].pcolormesh(edges, after, curves.T, cmap="RdBu_r", vmin=-reach, vmax=reach)
     figure.colorbar(mesh, ax=axes[0], label=channel_label(channel).replace("\n", " "), pad=0.015)
     axes[0].set_ylabel(AFTER_BEAT)
-    for method in ("rr", "dba"):
-        name, colour = METHODS[method]
-        axes[1].stairs(spans[f"{method}_peak_norm"], edges, baseline=None, color=colour, label=name)
+    for method, width in (("rr", 2.5), ("dba", 1)):
+        (name, colour), peaks = METHODS[method], spans[f"{method}_peak_norm"]
+        axes[1].stairs(peaks, edges, baseline=None, color=colour, linewidth=width, label=name)
     axes[1].set_ylabel(channel_label({"name": "Peak norm", "unit": summary["unit"]}))
     axes[1].set_ylim(0, 1.1 * np.nanmax([spans["rr_peak_norm"], spans["dba_peak_norm"]]))
     legend(axes[1])

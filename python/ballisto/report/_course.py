@@ -175,7 +175,9 @@ def excerpt(analysis: Analysis) -> Html:
     caption = "A few seconds of signal, with the beats that were found."
     if "excerpt_bcg" in arrays:
         low, high = summary["settings"]["band"]
-        caption += f" Mechanical channels are filtered to {low:g}–{high:g} Hz."
+        held = high < 0.45 * summary["details"]["working_fs"]
+        band = f"to {low:g}–{high:g} Hz" if held else f"to above {low:g} Hz"
+        caption += f" Mechanical channels are filtered {band}."
     return section("Signal and beats", image(figure, caption))
 
 
