@@ -28,6 +28,8 @@ _REVIEW = (
 )  # Seconds from one check of a template that fits to the next, at first and at last.
 _RETRY = (2.0, 300.0)  # The same from one vain search to the next.
 _LOUDER = 0.3  # A change in log level that ends the wait after a vain search.
+_MOTION = math.log(4.0)  # After such a rise in level, a new template needs
+_CLEAN = 0.85  # this share of sure links.
 _TRUSTED_MATCH = 0.45  # What both beats of a trusted interval need.
 _NEIGHBOURS = np.ones(7)
 
@@ -109,7 +111,8 @@ class Tracker:
         self.done = -math.inf  # Beats up to this time have been given,
         self._last = -math.inf  # and this was the last of them.
         self._review, self._retry = _Timer(_REVIEW), _Timer(_RETRY)
-        self._vain_loudness = math.inf
+        self._vain_loudness = math.inf  # That of the last window searched in vain,
+        self._usual_loudness = math.inf  # and of the last that the template fitted.
         self.age = 0.0  # Seconds of beats that the template has found.
 
     def step(
@@ -131,6 +134,10 @@ class Tracker:
                 continue
             lesson = features.cut(start, stop)
             learnt = learn(lesson)
+            # Motion that lasts passes for rest, and may have a rhythm of its own.
+            loud = features.loudness - self._usual_loudness > _MOTION
+            if learnt is not None and loud and np.mean(learnt.link[1:] > SURE) < _CLEAN:
+                learnt = None
             if learnt is not None and self._model and found:
                 starts = found.chain.starts
                 old = starts[(starts >= start) & (starts + LENGTH <= stop)]
@@ -145,6 +152,8 @@ class Tracker:
                 self._vain_loudness = features.loudness
                 self._retry.postpone(now)
             self._review.postpone(now)
+        if np.count_nonzero(misfit) < 0.3 * len(misfit):
+            self._usual_loudness = features.loudness
         fitting = len(misfit) - int(np.argmin(misfit[::-1]))
         if patient and len(misfit) - fitting < _LESSON // 2:
             until = min(until, origin + fitting / RATE)
