@@ -261,7 +261,9 @@ def _find(
     return np.where(present, lags[0] + (peak + best - play + shift) / _RATE, np.nan)
 
 
-def _peak(template: Floats, prior: Floats, margin: int, flank: int, smallest: float) -> float | None:
+def _peak(
+    template: Floats, prior: Floats, margin: int, flank: int, smallest: float
+) -> float | None:
     """The place of the most marked peak or trough, weighted by `prior`, if it is large enough."""
     slope = np.diff(template)
     into, out = slope[margin - 1 : -margin], slope[margin : 1 - margin]
