@@ -22,12 +22,12 @@ _LEAD = 18  # Samples of a template before the beat's first strong wave.
 _APART = 58  # Samples between the beats of a first guess: more than between the heart sounds.
 _SINGLES = 5  # First guesses made from one beat each.
 _FINALISTS = 3
-_STRICT = 0.52  # The bar while learning. It tips a template that fits two waves towards one.
+_STRICT = 0.6  # The bar while learning. It tips a template that fits two waves towards one.
 _TIMING_GAIN = 4.0  # The energy that a free choice of each beat's time explains in noise.
 _THRIFT = 0.2  # Twice the beats must explain 2**_THRIFT times the energy.
 _ALIKE = 0.7  # The bar for beats between those of a chain.
 _LEAST_CONTRAST = 1.7  # A tone has 1.25.
-_DOUBT = 1.7  # Over the root of the count: the share of sure links that luck adds.
+_DOUBT = 2.0  # Over the root of the count: the share of sure links that luck adds.
 _MOST_CHANGE = 0.36  # From one interval to the next: about 0.2 in atrial fibrillation.
 _LEAST_ENERGY = 12.0  # That a beat explains.
 
@@ -152,7 +152,7 @@ def _is_heartbeat(features: Features, chain: Chain) -> bool:
     logs = np.log(intervals)
     lags = (1, 2, 3) if count > 20 else (1,)  # Premature beats may come in a pattern.
     change = min(median(np.abs(logs[lag:] - logs[:-lag])) for lag in lags)
-    needed = min(max(2.0 * change, 0.2) + _DOUBT / count**0.5, 0.88)
+    needed = min(max(2.0 * change, 0.2) + _DOUBT / count**0.5, 0.95)
     span = np.count_nonzero(features.usable) - median(intervals) - LENGTH
     return bool(
         change < _MOST_CHANGE

@@ -142,7 +142,7 @@ def find_chain(
     trace = kernels.bcg_correlate(alone, taps).astype(np.float64)
     trace /= trace[LENGTH - 1] + 1e-30
 
-    usable = max(np.count_nonzero(features.usable), 1)
+    usable = max(int(np.count_nonzero(features.usable)), 1)
     level = 1.25 * float(np.abs(score).sum()) / usable + 1e-9
     explained = (trace @ trace) / (rhythm.period * RATE) / (float(score @ score) / usable + 1e-18)
     noise = level * math.sqrt(max(1.0 - explained, _RESIDUAL))
@@ -163,8 +163,7 @@ def find_chain(
     link = link[chosen]
     link[1:] *= before[chosen[1:]] == chosen[:-1]
     link[:1] = 0.0
-    found = (values[chosen] for values in (peaks, positions, match, chance))
-    return Chain(*found, link, 1.0 / level)
+    return Chain(peaks[chosen], positions[chosen], match[chosen], chance[chosen], link, 1.0 / level)
 
 
 def refit(features: Features, starts: Indices, rhythm: Rhythm, bar: float = BAR) -> Chain | None:
