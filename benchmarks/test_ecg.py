@@ -61,8 +61,8 @@ def test_ecg_detect_takes_linear_time(figure, half_hour, kind):
     if kind == "noise":
         long[10_800:] = 0.01 * np.random.default_rng(0).normal(size=len(long) - 10_800)
     short = long[: len(long) // 10]
-    ratio = seconds(lambda: ecg.detect(long, FS)) / seconds(lambda: ecg.detect(short, FS))
-    figure(f"R peaks, time for 40 h over 4 h of {kind}", ratio, "x", most=11)
+    slow, quick = seconds(lambda: ecg.detect(long, FS), lambda: ecg.detect(short, FS), rounds=3)
+    figure(f"R peaks, time for 40 h over 4 h of {kind}", slow / quick, "x", most=11)
 
 
 def test_ecg_detector_keeps_constant_memory(figure):
