@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 _PATTERNS = {
     "ecg": r"\b(ecg|ekg|electrocardio\w*)|^(lead |ml ?)?(i{1,3}|a ?v ?[rlf]|v|v [1-6]|mcl [1-6])$",
-    "resp": r"\b(resp|breath|thor|abd|airflow)|\b(flow|rip|pzt|ribcage)\b|^chest$",
+    "resp": r"\b(resp|breath|thor|abd|airflow)|\b(flow|rsp|rip|pzt|ribcage)\b|^chest$",
     "bcg": r"\b(bcg|scg|gcg|acc|gyr|ballisto|seismo|piezo|load ?cell|geophone|strain|pvdf|emfi)"
-    r"|\b(force|film|mat|mattress|bed|lc|fsr|vibration|angular)\b|^([ag] ?)?[xyz]( \d+)?$",
+    r"|\b(force|film|mat|mattress|bed|lc|fsr|vibration|angular)\b"
+    r"|^(g f|[ag] ?|axis )?[xyz]( axis| \d+)?$",
     "distal": r"\b(pleth|ppg|bvp)|^(abp|art)$",
 }
 _SLOWEST = {"ecg": 49, "resp": 2, "bcg": 20, "distal": 20}
@@ -16,7 +17,7 @@ _SLOWEST = {"ecg": 49, "resp": 2, "bcg": 20, "distal": 20}
 _OTHER = r"\b(absolute|magn\w*|norm|rate|hr|rr|results?|status|quality|accuracy|gravity|temp\w*)\b"
 _UNNAMED = (
     r"((ch|chan|channel|col|column|sig|signal|data|value|values|val|raw|sample|samples|sensor"
-    r"|arr|array|amplitude|adc|var|unnamed|a|ai|analog) ?)*[\d ]*"
+    r"|arr|array|amplitude|voltage|adc|var|unnamed|a|ai|analog) ?)*[\d ]*"
 )
 
 

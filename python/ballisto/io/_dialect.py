@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from . import _stamps
+from . import _labels, _stamps
 from ._source import check_channel_count
 
 _COMMENT_MARKS = ("#", "%", "//")
@@ -30,7 +30,8 @@ _WRAPPING = " \t;[]()='\"\ufeff"
 class Dialect:
     """`kinds` has "number", "stamp", "date" or "text" for each column. A blank `delimiter` stands
     for any run of spaces and tabs. `first` is the number, from 0, of the first line of data.
-    Columns from `filled` on seem to be empty, as after a trailing delimiter."""
+    Columns from `filled` on seem to be empty, as after a trailing delimiter. `doubtful` is a cell
+    whose decimal comma nothing in the file confirms."""
 
     delimiter: str
     decimal: str
@@ -38,6 +39,7 @@ class Dialect:
     filled: int
     first: int
     missing: list[str]
+    doubtful: str
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -150,36 +152,40 @@ def _describe(lines: list[str], body: list[int], sample: list[str], delimiter: s
         seen = Counter(table[at][column] for at in valued if column < len(table[at]))
         del seen[""]
         kinds.append(max(seen, key=lambda kind: seen[kind]) if seen else "number")
+    first = _first_row(lines, body, delimiter, kinds)
     if "text" in kinds:
-        _refuse_interleaving([split(lines[at], delimiter) for at in body[-64:]], kinds)
+        titles = [cell for line in lines[:first][-1:] for cell in split(line, delimiter)]
+        _refuse_interleaving([split(lines[at], delimiter) for at in body[-64:]], kinds, titles)
     numbers = [
         [_bare(cell) for at in valued for cell in rows[at][column : column + 1]]
         for column, kind in enumerate(kinds)
         if kind == "number"
     ]
     missing = sorted(MISSING.intersection(cell for row in rows for cell in row))
-    first = _first_row(lines, body, delimiter, kinds)
     filled = min(width, max(len(trimmed(rows[at])) for at in valued))
-    return Dialect(delimiter, _decimal(numbers), kinds, filled, first, missing)
+    decimal, doubtful = _decimal(numbers)
+    # Semicolons stand between columns because the comma is the decimal mark.
+    return Dialect(delimiter, decimal, kinds, filled, first, missing, doubtful * (delimiter != ";"))
 
 
-def _refuse_interleaving(rows: list[list[str]], kinds: list[str]) -> None:
-    """Refuses rows whose values jump with a label that keeps changing."""
+def _refuse_interleaving(rows: list[list[str]], kinds: list[str], titles: list[str]) -> None:
+    """Refuses a label that keeps changing, if it is titled as a sensor or values jump with it."""
     rows = [row for row in rows if len(row) == len(kinds)]
     columns = list(zip(*rows, strict=True))[:32]
     for at, tags in enumerate(columns):
         changes = np.array([before != after for before, after in pairwise(tags)])
         if kinds[at] != "text" or len(set(tags)) > 12 or changes.sum() < 20:
             continue
+        titled = any(map(_labels.is_sensor_name, titles[at : at + 1]))
         by_tag = np.argsort(tags, kind="stable")
         for cells in columns:
             values = np.nan_to_num([to_number(cell, ".") or 0.0 for cell in cells]).clip(
                 -1e300, 1e300
             )
             across = np.median(np.abs(np.diff(values))[changes])
-            if across > 4 * np.median(np.abs(np.diff(values[by_tag]))):
+            if titled or across > 4 * np.median(np.abs(np.diff(values[by_tag]))):
                 raise ValueError(
-                    f"the values jump with the label in column {at + 1}, so several sensors seem "
+                    f"the label in column {at + 1} keeps changing, so several sensors seem "
                     "to be interleaved; give each sensor a column or a file of its own"
                 )
 
@@ -225,7 +231,8 @@ def _first_row(lines: list[str], body: list[int], delimiter: str, kinds: list[st
     return body[position or 0]
 
 
-def _decimal(columns: list[list[str]]) -> str:
+def _decimal(columns: list[list[str]]) -> tuple[str, str]:
+    """The decimal mark, and a cell whose comma could as well stand for thousands, if all could."""
     votes: Counter[str] = Counter()
     for cell in (cell for column in columns for cell in column):
         marks = re.findall("[.,]", cell)
@@ -233,8 +240,8 @@ def _decimal(columns: list[list[str]]) -> str:
             thousands = marks.count(marks[-1]) > 1
             votes[".,".replace(marks[-1], "") if thousands else marks[-1]] += 1
     if votes:
-        return max(votes, key=lambda mark: votes[mark])
-    decimal = "."
+        return max(votes, key=lambda mark: votes[mark]), ""
+    doubtful = ""
     for column in columns:
         marked = [cell for cell in column if _EITHER.fullmatch(cell)]
         if marked and any(re.fullmatch(r"[-+]?\d{3}", cell) for cell in column):
@@ -242,8 +249,8 @@ def _decimal(columns: list[list[str]]) -> str:
                 f"the mark in {marked[0]!r} could be decimal or stand for thousands; "
                 "save the file without thousands separators"
             )
-        decimal = "," if marked and "," in marked[0] else decimal
-    return decimal
+        doubtful = marked[0] if marked and "," in marked[0] else doubtful
+    return "," if doubtful else ".", doubtful
 
 
 def _has_decimal_commas(lines: list[str], sample: list[str], dialect: Dialect) -> bool:

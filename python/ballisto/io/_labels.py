@@ -15,12 +15,12 @@ SECONDS = {
     for unit in units.split()
 }
 _TIME = re.compile(
-    r"(time|unix|epoch|date|sys|system|sensor|device)*(time|stamp|epoch)s?(utc)?|ts|unix|posix|utc"
+    r"(time|unix|epoch|date|sys|system|sensor|device)*(time|stamp|epoch)s?(utc)?|t[sm]|unix|posix|utc"
     r"|elapsed|uptime|clock|date|zeit(stempel)?|uhrzeit|temps|tiempo|tempo|tijd|tid|czas|aika"
     r"|время|时间戳?|時間|時刻"
 )
 _COUNTER = re.compile(
-    r"(sample|frame|row|n)?s?(index|idx|counter|count|number|num|no|nr|id|seq|sequence|#)?"
+    r"(sample|frame|packet|row|n)?s?(index|idx|counter|count|number|num|no|nr|id|seq|sequence|#)?"
     r"|i|unnamed0|indexlevel0"
 )
 _UNIT = re.compile(
@@ -36,10 +36,10 @@ PERSONAL = re.compile(
 _RATE_KEY = re.compile(
     r"(signal|data|nominal|acquisition|acq|recording|ecg|bcg)?"
     r"((sampl(e|es|ing)|samp)(rate|freq(uency)?)|s?fs|sr|sfreq|srate|fsamp(le)?|rate|freq(uency)?"
-    r"|samplespersec(ond)?|odr|abtast(rate|frequenz)|hz)(in)?(k?hz)?"
+    r"|samplespersec(ond)?|odr|(update|output(data)?)rate|abtast(rate|frequenz)|hz)(in)?(k?hz)?"
 )
 _INTERVAL_KEY = re.compile(
-    r"((sampl(e|ing)|time)(interval|period|step)|interval|dt|delta[tx]|isi)(in)?(?P<unit>\w*)"
+    r"((sampl(e|ing)|time)(interval|period|step)|interval|dt|ts|delta[tx]|isi)(in)?(?P<unit>\w*)"
 )
 _KEYS = {
     "names": r"(channel|chan|ch|signal|sig|column|col|lead)s?(names?|labels?|titles?)"

@@ -57,9 +57,10 @@ def parse(lines: list[str], dialect: Dialect) -> Preamble:
             rates += own
             pair = re.fullmatch(r"\s*([^:=,;\t]{1,40}?)\s*(:=|[:=])(.*)", text)
             loose = re.fullmatch(r'"?([^,;\t"]{1,40})"?[,;\t](.*\d.*)', text)
+            loose = loose or re.fullmatch(r"(Start (?:Date|Time)) (\d.*)", text)
             if pair and _labels.key_kind(pair[1]):
                 fields = [(pair[1], pair[3])]
-            elif loose and _labels.key_kind(loose[1]) == "start" and _moment([loose[2]]):
+            elif loose and _labels.key_kind(loose[1]) == "start" and _is_moment(loose[2]):
                 fields = [(loose[1], loose[2])]
             elif dialect.filled == 1 and (own_field := re.fullmatch(r"(Lead|Unit),(.+)", text)):
                 fields = [(own_field[1], f'"{own_field[2]}"')]
@@ -154,6 +155,12 @@ def _rates(text: str, dialect: Dialect) -> Iterator[float]:
         value = to_number(digits, dialect.decimal)
         if value and (rate := _labels.stated_rate(key, value, unit)):
             yield rate
+
+
+def _is_moment(text: str) -> bool:
+    """Whether a field holds the start, its date or its time."""
+    text = text.strip(' \t,;"')
+    return bool(_moment([text])) or _stamps.is_date(text) or _stamps.is_stamp(text)
 
 
 def _moment(texts: list[str]) -> datetime | None:

@@ -18,7 +18,10 @@ _CLOCK = (
     r"(?P<first>\d+):(?P<second>\d\d?)(?::(?P<third>\d\d?))?(?:(?P<mark>[.,:])(?P<fraction>\d+))?"
     r" ?(?P<half>[AaPp][Mm])? ?(?P<zone>Z|UTC|GMT|[-+]\d\d:?\d\d|[-+]\d\d)?"
 )
-_STAMP = rf"^[\s'\[]*(?:(?P<date>{DATE})(?:T|_|,? +))?{_CLOCK}(?: (?P<after>{DATE}))?[\s'\]]*$"
+_STAMP = (
+    rf"^[\s'\[]*(?:(?P<date>{DATE})(?:T|_|,? +)|(?P<days>\d+) days?,? )?{_CLOCK}"
+    rf"(?: (?P<after>{DATE}))?[\s'\]]*$"
+)
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _EPOCH = datetime(1970, 1, 1)
 
@@ -102,6 +105,7 @@ def parse(texts: Any, notes: list[str]) -> tuple[Floats, str]:
         seconds += np.nan_to_num(number("fraction")) / 1000  # A field of its own may be unpadded.
     else:
         seconds += np.nan_to_num(number("fraction", "0."))
+    seconds += 86400 * np.nan_to_num(number("days"))
     zones, zone_of = distinct("zone")
     seconds -= np.array([_zone_offset(zone) for zone in zones])[zone_of]
     if not any(dates):

@@ -84,6 +84,8 @@ def timed(table: Table, fs: float | None) -> tuple[Source, float | None]:
     if rate and not usable:
         for axis in axes:
             axis.unit = _unit_for(axis.step, rate)
+            if table.fs and not differ(1e4 / axis.step, table.fs):
+                axis.unit = 1e-4  # Xsens counts at 10 kHz.
         usable = axes
 
     grid, start, origin = None, table.start, None

@@ -1,7 +1,7 @@
 """Delimited text: joins the dialect, the header and the rows into a table."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain, takewhile, zip_longest
@@ -24,6 +24,9 @@ from ._table import Column, Table
 
 _SNIFFED = 4000  # Lines, of which the header may take a quarter.
 _LONGEST_SKIPPED = 3  # Empty rows in a row. More of them are missing samples.
+_WRAPPED = re.compile(
+    r"[A-Za-z]\w* ?[:=] ?-?\d[\d.,]*|-?\d[\d.,]* ?[^\d\s.,]{1,6}|0x[\dA-Fa-f]+|\[[-\d.,; e]+\]"
+)
 
 
 def open_source(path: Path, fs: float | None) -> Source:
@@ -42,11 +45,19 @@ def read_table(path: Path) -> Table:
             break
         if len(head) > 1 << 28:
             raise ValueError("no rows of numbers were found in the first 256 MiB")
+    if rewrite := _serial_log(head):
+        head, chunks = rewrite(head), (rewrite(bytes(chunk)) for chunk in chunks)
     raw = _upright(head.splitlines(keepends=True))
     encoding = "utf-8" if _is_utf8(head) else "cp1252"
     lines = [line.decode(encoding, "replace").rstrip("\r\n") for line in raw[:_SNIFFED]]
     dialect = _dialect.sniff(lines)
     header = _header(lines, dialect)
+    if dialect.doubtful:
+        notes.append(
+            f"the comma in {dialect.doubtful!r} is read as a decimal mark; if it stands for "
+            "thousands, save the file without thousands separators"
+        )
+    notes += _wrapped_numbers(lines[dialect.first :][:50], dialect)
 
     rows = Rows(dialect, encoding)
     _gather(rows, chain([b"".join(raw[dialect.first :])], chunks), notes)
@@ -81,6 +92,16 @@ def _is_utf8(raw: bytes) -> bool:
     return raw.isascii() or "\ufffd" not in raw.decode(errors="replace")
 
 
+def _serial_log(head: bytes) -> Callable[[bytes], bytes] | None:
+    """What turns the arrow in Arduino's ``22:10:05.120 -> 512,498`` into a delimiter."""
+    rests = re.findall(rb"(?m)^[\d:.]{8,12} -> ([-\d].*)", head[: 1 << 16])
+    if len(rests) < 4:
+        return None
+    mark = next((own for own in (b"\t", b";", b",") if own in rests[len(rests) // 2]), b" ")
+    worded = re.compile(rb"(?mi)^[\d:.]{8,12}(?= -> (?!nan|inf|ovf)[a-z])")  # Titles, not a row.
+    return lambda chunk: worded.sub(b"time", chunk).replace(b" -> ", mark)
+
+
 def _upright(lines: list[bytes]) -> list[bytes]:
     """A few long rows, each a whole signal, as columns."""
     rows = [line.strip() for line in lines[:80] if line.strip() and line[:1] not in b"#%"]
@@ -103,16 +124,21 @@ def _header(lines: list[str], dialect: Dialect) -> Preamble:
         return header
     above = _dialect.without_prose(lines[: dialect.first])
     if header.names:
-        counts = set(trimmed(top[0])[1:])  # AcqKnowledge writes each channel's length here.
-        if top[0][:1] == [""] != top[1][:1] and len(counts) == 1 and min(counts).isdecimal():
-            dialect.first += _labels.is_time_name(header.names[0])
+        timed = _labels.is_time_name(header.names[0])
+        if _is_row_of_lengths(top, timed, above):
+            dialect.first += 1
+        elif step := re.fullmatch(r"([\d.]+) sec", header.units[0]):
+            header.fs = _labels.stated_rate("dt", _dialect.to_number(step[1], ".") or 0.0, "s")
+            header.names[0] = "index"  # PhysioNet numbers the rows, and gives their step as a unit.
         elif above and len(trimmed(split(above[-1], dialect.delimiter))) > width > 1:
             _uneven_titles(above[-1], top, dialect, header)
         return header
     values = [{_dialect.to_number(cell, dialect.decimal) or 0.0 for cell in row} for row in top]
     numbered = [str(at) for at in range(width)]
     indexed = top[0] == ["", *numbered[:-1]]
-    if width > 1 and (indexed or (top[0] == numbered and any(v % 1 for v in values[1]))):
+    if width > 1 and (
+        indexed or (top[0] == numbered and any(v % 1 or abs(v) > 99 for v in values[1]))
+    ):
         dialect.first += 1  # A data frame's default titles.
         header.names = ["index" * indexed] + [""] * (width - 1)
     elif len(values[0]) == len(values[1]) == 1 and _stamps.is_unix(max(values[0])):
@@ -122,6 +148,17 @@ def _header(lines: list[str], dialect: Dialect) -> Preamble:
     elif above:
         _uneven_titles(above[-1], top, dialect, header)
     return header
+
+
+def _is_row_of_lengths(top: list[list[str]], timed: bool, above: list[str]) -> bool:
+    """Whether the first row is the one in which AcqKnowledge writes each channel's length."""
+    counts = trimmed(top[0])[timed:]
+    if not counts or not all(map(str.isdecimal, counts)):
+        return False
+    if timed:
+        return top[0][0] == "" and top[1][:1] != [""] and len(set(counts)) == 1
+    listed = any(re.fullmatch(r"\d+ channels?\s*", line) for line in above)
+    return listed and bool(re.match(r"CH\d", above[-1])) and max(map(len, counts)) > 2
 
 
 def _uneven_titles(line: str, top: list[list[str]], dialect: Dialect, header: Preamble) -> None:
@@ -135,6 +172,8 @@ def _uneven_titles(line: str, top: list[list[str]], dialect: Dialect, header: Pr
     first = [_dialect.to_number(row[0], dialect.decimal) or 0.0 for row in top if row]
     if len(cells) == width - 1 == filled - 1 and (np.diff(first) == 1).all():
         cells = ["index", *cells]  # R leaves the row numbers untitled.
+    elif len(cells) == width + 1 and re.fullmatch(r"(?i)\W*(headers?|columns|names)", cells[0]):
+        cells = cells[1:]  # The key of a field that lists the titles.
     elif dialect.delimiter == " ":
         return
     elif len(cells) > width:  # Columns for rare events, left out where they are empty.
@@ -145,6 +184,18 @@ def _uneven_titles(line: str, top: list[list[str]], dialect: Dialect, header: Pr
     cells += [""] * (len(dialect.kinds) - len(cells))
     titles = _preamble.parse([dialect.delimiter.join(f'"{cell}"' for cell in cells)], dialect)
     header.names, header.units = titles.names, titles.units
+
+
+def _wrapped_numbers(lines: list[str], dialect: Dialect) -> Iterator[str]:
+    """Notes on text columns that seem to hold a signal, as in "x=0.5", "0.5 N" or "[3, 4]"."""
+    if "text" not in dialect.kinds:
+        return
+    rows = [split(line, dialect.delimiter) for line in lines]
+    for at, kind in enumerate(dialect.kinds):
+        cells = [row[at] for row in rows if at < len(row)] if kind == "text" else []
+        wrapped = [cell for cell in cells if _WRAPPED.fullmatch(cell)]
+        if len(set(wrapped)) > 3 and 2 * len(wrapped) > len(cells):
+            yield f"column {at + 1} is left out, since {wrapped[0][:40]!r} is not a plain number"
 
 
 def _gather(rows: Rows, chunks: Iterator[bytes | memoryview], notes: list[str]) -> None:
