@@ -79,6 +79,8 @@ def _follow(features: Features, model: _Model) -> _Found:
     # A ringing bed's own beats may stand out less than the peaks of noise can.
     present = match * chain.contrast > min(_NOISE_PEAKS, 0.85 * model.contrast)
     present &= _local_mean(chain.link) > _LINKED
+    # A beat with no neighbour has only its height to show.
+    present &= chain.link + np.append(chain.link[1:], 0.0) > 0.5 * _LINKED
     good = chain.starts[present & (match > _POOR)]
     misfit = np.ones(len(features.usable), dtype=bool)
     breaks = np.flatnonzero(good[1:] - good[:-1] > 4 * RATE)
