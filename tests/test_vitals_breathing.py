@@ -178,3 +178,24 @@ def test_intensive_care_rates_match_the_labelled_breaths(data):
     score = evaluate.rates(labels, values)
     assert score.error < 0.7
     assert score.missing <= 0.1 * score.count
+
+
+def pulses(heart_rate, width, breathing_rate, depth=0.25):
+    beats = np.arange(0.5, 239.5, 60 / heart_rate)
+    train = np.exp(-0.5 * ((TIMES[:, None] - beats) / width) ** 2).sum(axis=1)
+    noise = np.random.default_rng(0).normal(0, 0.002, len(TIMES))
+    return train * (1 + depth * np.sin(2 * np.pi * breathing_rate / 60 * TIMES)) + noise, beats
+
+
+@pytest.mark.parametrize(("heart_rate", "rate"), [(50, 6), (50, 15), (60, 12), (60, 24), (72, 30)])
+def test_a_slow_train_of_pulses_is_not_taken_for_the_breathing_that_sways_it(heart_rate, rate):
+    x, _ = pulses(heart_rate, 0.04, rate)
+    assert vitals.breathing_rate(x, FS).values == pytest.approx(rate, abs=0.7)
+    assert np.isnan(vitals.breathing_rate(pulses(heart_rate, 0.04, rate, 0)[0], FS).values).all()
+
+
+def test_beats_tell_a_smooth_slow_pulse_from_fast_breathing():
+    x, beats = pulses(55, 0.2, 12)
+    assert vitals.breathing_rate(x, FS, beats=beats).values == pytest.approx(12, abs=0.5)
+    panting = np.sin(2 * np.pi * 45 / 60 * TIMES)
+    assert vitals.breathing_rate(panting, FS, beats=beats).values == pytest.approx(45, abs=0.5)

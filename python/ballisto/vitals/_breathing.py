@@ -65,7 +65,8 @@ def breathing_rate(
     fs
         Hz: at least 1, and at least 20 for amplitudes.
     beats
-        A `Beats`, or seconds, marking J waves or R peaks.
+        A `Beats`, or seconds, marking J waves or R peaks. They also keep a slow, smooth pulse from
+        passing for fast breathing.
     window
         Seconds; the windows start at 0 and run to the end of `x`.
     method
@@ -100,7 +101,7 @@ def breathing_rate(
 
     values = np.full(len(edges) - 1, np.nan)
     if method != "amplitude":
-        values = _vote((_traces.low_band(column, fs) for column in x.T), moving, edges)
+        values = _vote((_traces.low_band(column, fs) for column in x.T), moving, edges, times)
     if method != "low_band" and times is not None and fs >= _LEAST_RATE_FOR_BEATS:
         for trace in (_traces.amplitudes, _traces.shapes):
             if (missing := np.isnan(values)).any():
@@ -110,11 +111,14 @@ def breathing_rate(
 
 
 def _vote(
-    traces: Iterable[_traces.Trace], moving: NDArray[np.bool_] | None, edges: Floats
+    traces: Iterable[_traces.Trace],
+    moving: NDArray[np.bool_] | None,
+    edges: Floats,
+    beats: Floats | None = None,
 ) -> Floats:
     """Each window's rate from the traces that agree, if they hold most of the evidence."""
     rates, weights = np.stack(
-        [_window_rates(_breaths.find(trace, moving), edges) for trace in traces], axis=-1
+        [_window_rates(_breaths.find(trace, moving, beats), edges) for trace in traces], axis=-1
     )
     order = np.argsort(rates, axis=1)
     rates, weights = (np.take_along_axis(part, order, axis=1) for part in (rates, weights))

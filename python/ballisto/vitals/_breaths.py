@@ -22,7 +22,9 @@ _HOP = _FRAME // _OVERLAP
 _TAPER = np.sin(np.pi * (np.arange(_FRAME) + 0.5) / _FRAME) ** 2
 
 _SLOWEST, _USUAL, _FASTEST = 0.06, 0.27, 1.1  # Hz
-_SLOWEST_HEART = 0.5  # Hz
+_SLOWEST_HEART, _FASTEST_HEART = 0.5, 1.4  # Hz. A faster one is out of breathing's way.
+_IN_STEP = 0.1  # How far a rhythm may lie from the known heart rate, and be the heart's.
+_PULSED = 0.35  # A first overtone's power, over its fundamental's. A sawtooth's is 0.25.
 _LONGEST_BREATH = 20.0  # Seconds
 _DEPTH = 0.25  # A breath's least depth, over the swing of the frame round it...
 # ...and over the usual swing of the four minutes round it: more is asked of what is fast enough to
@@ -54,8 +56,13 @@ class Breaths(NamedTuple):
 _NONE = Breaths(np.empty(0), np.empty(0), np.empty(0), np.empty(0, dtype=np.intp), np.empty(0))
 
 
-def find(trace: Trace, moving: NDArray[np.bool_] | None = None) -> Breaths:
-    """The breaths in `trace`, outside its gaps and the seconds marked in `moving`."""
+def find(
+    trace: Trace, moving: NDArray[np.bool_] | None = None, beats: Floats | None = None
+) -> Breaths:
+    """The breaths in `trace`, outside its gaps and the seconds marked in `moving`.
+
+    `beats`, in seconds, help to tell the heart's own rhythm from fast breathing.
+    """
     from scipy.signal import find_peaks
 
     gaps = np.isnan(trace.values)
@@ -71,8 +78,17 @@ def find(trace: Trace, moving: NDArray[np.bool_] | None = None) -> Breaths:
     spectra = np.fft.rfft(_frames(level) * _TAPER)
     frequencies = np.linspace(0.0, trace.fs / 2, _FRAME // 2 + 1)
     ceiling = None if trace.ceiling is None else _frames(trace.ceiling, "reflect").mean(axis=1)
-    rhythm, contrast = _rhythm(spectra, frequencies, ceiling)
-    wave = _follow(spectra, frequencies, running_median(rhythm, 5), narrow=ceiling is not None)
+    power, narrow = _power(spectra), ceiling is not None
+    if ceiling is None:
+        known = np.zeros(len(power))
+        if beats is not None and len(beats) > 1:
+            middles = trace.start + _HOP * np.arange(len(power)) / trace.fs
+            known = np.interp(middles, beats[1:], 1.0 / running_median(np.diff(beats), 31, 10))
+        # Breathing puts side bands on the heart's fundamental, down to half of its frequency.
+        ceiling = 0.55 * _heart(power, frequencies, known)
+        spectra /= 1.0 + (frequencies / ceiling[:, np.newaxis]) ** 16
+    rhythm, contrast = _rhythm(power, frequencies, ceiling)
+    wave = _follow(spectra, frequencies, running_median(rhythm, 5), narrow=narrow)
     wave = wave[: len(level)]
 
     ordered = np.sort(_frames(wave, "reflect"), axis=1)
@@ -157,20 +173,44 @@ def _frames(y: NDArray[Any], mode: Literal["constant", "reflect"] = "constant") 
     return sliding_window_view(padded, _FRAME)[::_HOP]
 
 
-def _rhythm(
-    spectra: NDArray[np.complex128], frequencies: Floats, ceiling: Floats | None
-) -> tuple[Floats, Floats]:
-    """Each frame's breathing frequency, and its power over the background's."""
+def _power(spectra: NDArray[np.complex128]) -> Floats:
+    """Each frame's power spectrum, smoothed over its neighbours and above zero."""
     from scipy.ndimage import convolve1d
 
     own = spectra.real**2 + spectra.imag**2
     power = convolve1d(own, np.array([1.0, 2.0, 2.0, 2.0, 1.0]), axis=0, mode="constant")
     power += 1e-9 * power.max(axis=1, keepdims=True) + 1e-300
+    return power
 
+
+def _heart(power: Floats, frequencies: Floats, known: Floats) -> Floats:
+    """Hz in each frame where the heart outweighs all that is slower; elsewhere infinity.
+
+    It shows by the overtone of a train of pulses, or by keeping step with the `known` Hz.
+    """
+    slow, first, last = np.searchsorted(frequencies, (2 * _SLOWEST, _SLOWEST_HEART, _FASTEST_HEART))
+    last = min(last, _FRAME // 4 - 1)  # The overtone must lie within the spectrum.
+    rows, best = np.arange(len(power)), first + np.argmax(power[:, first:last], axis=1)
+    droop = np.sinc(frequencies / (2.0 * frequencies[-1])) ** 8  # Of the low band's spline.
+
+    def around(bins: NDArray[np.intp]) -> Floats:
+        return (
+            power[rows[:, np.newaxis], bins[:, np.newaxis] + (-1, 0, 1)].sum(axis=1) / droop[bins]
+        )
+
+    own, hertz = power[rows, best], frequencies[best]
+    # Noise has overtones too, but no trough between them.
+    pulsed = (around(2 * best) > _PULSED * around(best)) & (own > 10.0 * power[rows, 3 * best // 2])
+    pulsed |= np.abs(hertz - known) < _IN_STEP * known
+    return np.where(pulsed & (own > power[:, slow:first].max(axis=1)), hertz, np.inf)
+
+
+def _rhythm(power: Floats, frequencies: Floats, ceiling: Floats) -> tuple[Floats, Floats]:
+    """Each frame's breathing frequency, and its power over the background's."""
     # Sensor noise and drift follow a power law: a line through the log spectrum.
     band = slice(*np.searchsorted(frequencies, (_SLOWEST, 2.0)))
     hertz, logs = frequencies[band], np.log(power[:, band])
-    top = np.full((len(power), 1), np.inf) if ceiling is None else ceiling[:, np.newaxis]
+    top = ceiling[:, np.newaxis]
     weights = (hertz <= np.maximum(0.9 * top, hertz[3])) / np.sqrt(hertz)
     weights /= weights.sum(axis=1, keepdims=True)
     place = np.log(hertz) - np.vecdot(weights, np.log(hertz))[:, np.newaxis]
