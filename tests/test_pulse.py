@@ -223,3 +223,25 @@ def test_real_delays_from_ecg_to_pulse_are_steady(data):
         delays = pulse.transit_time(lead, record[name].samples, fs, ecg.detect(lead, fs))
         assert np.isfinite(delays).mean() > 0.95
         assert np.nanmedian(np.abs(np.diff(delays))) < 0.5 / fs
+
+
+@pytest.mark.parametrize("width", [0.07, 0.1, 0.12])
+@pytest.mark.parametrize("lead", [0.0, 0.2])
+def test_the_rise_of_a_broad_pulse_is_not_matched_with_its_fall(width, lead):
+    beats = np.arange(1, 9, 0.9)
+    near, far = (bumps(beats + lead + delay, 500, 10, width) for delay in (0, 0.0837))
+    assert_allclose(pulse.transit_time(near, far, 500, beats), 0.0837, atol=1e-4)
+
+
+def test_the_last_beat_is_timed_if_the_recording_holds_its_distal_pulse():
+    beats = np.arange(1.0, 10.0)
+    for duration, last in ((9.6, 0.3), (9.3, np.nan)):
+        near, far = (bumps(beats + delay, 500, duration) for delay in (0, 0.3))
+        assert_allclose(pulse.transit_time(near, far, 500, beats), [0.3] * 8 + [last], atol=1e-4)
+
+
+def test_a_wave_as_tall_as_a_narrow_pulse_does_not_widen_its_window():
+    beats = np.arange(1.0, 9.0)
+    near = bumps(beats, 500, 10, 0.012) + 0.97 * bumps(beats - 0.16, 500, 10, 0.012)
+    far = bumps(beats + 0.4, 500, 10, 0.012)
+    assert_allclose(pulse.transit_time(near, far, 500, beats), 0.4, atol=1e-3)

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks, geometry
 from .._checks import Floats
-from .._filters import refine_peaks
+from .._filters import refine_peaks, runs
 from ..beats import Beats, as_beats
 
 _SPEEDS = {"classical": geometry.speed, "affine": geometry.affine_speed}
@@ -13,7 +13,10 @@ _BATCH = 1 << 17  # Values at a time.
 _LONGEST = 1.0  # Seconds. A longer interval widens no search.
 _PEAK = (-0.05, 0.45)  # Where the proximal pulse is sought, in usual intervals from the beat.
 _LATEST = 0.75  # Seconds from there to the distal one, by default.
-_HALF_WINDOW = 0.15  # Seconds of speed that are compared, on each side of the peak.
+_HALF_WINDOW = 0.15  # Seconds of speed that are compared, on each side of the peak, at least.
+_BROAD = 0.06  # Seconds. If the peak of squared speed is wider than this at half its height,
+_RIVAL = 0.6  # the window also holds the lobes that reach this share of it.
+_STEADY = 0.02  # Seconds from the last beat's time, for a search cut short by the end.
 _JUMP = 0.25  # Seconds. No transit time changes by this much in one beat.
 _LIKENESS = 0.8  # Noise seldom reaches this correlation at its best lag,
 _UNALIGNED_LIKENESS = 0.5  # or this one at a given lag.
@@ -98,11 +101,28 @@ def _delays(
     return np.where(usable, least + lag + fraction, np.nan)
 
 
-def _peak_offset(near: Floats, marks: NDArray[np.intp], window: NDArray[np.intp]) -> int:
-    """Samples from a beat's mark to its pulse: one for all, lest rival waves take turns."""
+def _usual(near: Floats, marks: NDArray[np.intp], window: NDArray[np.intp]) -> Floats:
+    """The usual course of `near` from ``window[0]`` to ``window[1]`` samples after a mark."""
     rows = _windows(near, marks[:: len(marks) // 500 + 1] + window[0], window[1] - window[0] + 1)
     totals = rows.sum(axis=1)
-    return int(window[0] + np.argmax(1 / totals[totals > 0] @ rows[totals > 0]))
+    return 1 / totals[totals > 0] @ rows[totals > 0]
+
+
+def _pulses(
+    near: Floats, marks: NDArray[np.intp], interval: float, fs: float
+) -> tuple[NDArray[np.intp], int]:
+    """The sample of each beat's pulse, and how many on each side of it are compared."""
+    # One offset for all, lest rival waves take turns.
+    window = _samples(interval * np.array(_PEAK), fs)
+    peaks = marks + window[0] + np.argmax(_usual(near, marks, window))
+    # A broad pulse rises and falls alike: a window that held one flank would match either.
+    most = round(_PEAK[1] * interval * fs)
+    usual = _usual(near, peaks, np.array([-most, most]))
+    usual -= usual.min()
+    lobes = runs(usual > 0.5 * usual[most])
+    broad = any(start <= most < stop and stop - start > _BROAD * fs for start, stop in lobes)
+    extent = np.abs(np.flatnonzero(usual > _RIVAL * usual[most]) - most).max() if broad else 0
+    return peaks, max(round(_HALF_WINDOW * fs), min(round(1.5 * extent), most))
 
 
 def _drop_lone(times: Floats) -> Floats:
@@ -153,7 +173,8 @@ def transit_time(
     Notes
     -----
     The paper subtracts the times of the speed's peaks. A pulse has several of like height, so here
-    the squared speeds are cross-correlated over 0.3 s round the proximal one's usual peak.
+    the squared speeds are cross-correlated over 0.3 s round the proximal one's usual peak, or
+    over more where that would not hold both flanks of a broad pulse.
     """
     proximal, distal = _checks.signal("proximal", proximal), _checks.signal("distal", distal)
     if len(proximal) != len(distal):
@@ -175,18 +196,21 @@ def transit_time(
     if len(times) > 1:
         gaps[[0, -1]] = gaps[[1, -2]]
     around = np.column_stack([gaps[:-1], gaps[1:]])
-    marks = _samples(times, fs)
-    peaks = marks + _peak_offset(near, marks, _samples(np.median(gaps) * np.array(_PEAK), fs))
+    peaks, half = _pulses(near, _samples(times, fs), float(np.median(gaps)), fs)
     reach = np.minimum(0.98 * around, _LATEST)
     reach[:, 0] -= around[:, 0]
     lags = _samples(reach if limits is None else np.broadcast_to(limits, reach.shape), fs)
+    room = len(far) - 1 - half - peaks
+    cut = (lags[:, 0] < room) & (room < lags[:, 1])
+    lags[cut, 1] = room[cut]
     step = max(8, _BATCH // round(2 * fs))
     for first in range(0, len(times), step):
         # A beat more on each side gives the outer ones their neighbours.
         part = slice(max(first - 1, 0), first + step + 1)
         with np.errstate(divide="ignore", invalid="ignore"):
-            delays = _delays(near, far, peaks[part], lags[part], round(_HALF_WINDOW * fs))
+            delays = _delays(near, far, peaks[part], lags[part], half)
         result[first : first + step] = delays[first - part.start :][:step]
+    result[cut & ~(np.abs(np.diff(result, prepend=np.nan)) < _STEADY * fs)] = np.nan
     known = result[np.isfinite(result)]
     if len(known) and abs(np.median(known)) < 0.5:
         result[:] = np.nan
