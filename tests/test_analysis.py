@@ -292,3 +292,22 @@ def test_a_mattress_is_scored_against_unix_times(data):
     labels = np.loadtxt(folder / "heartrates.csv", delimiter=",")[:, 1]
     assert summary["heart_rate_bpm"] == pytest.approx(labels[labels > 0].mean(), abs=2)
     assert summary["reference_beats"] == len(marks)
+
+
+def test_curvature_transit_times_are_those_of_the_function_or_skipped_with_a_reason():
+    bed = simulate.bed(duration=20, transit_time=(0.06, 0.1))
+    t = np.arange(len(bed.bcg))[:, None] / bed.fs
+    lead = np.exp(-0.5 * ((t - bed.beats) / 0.01) ** 2).sum(axis=1)
+    spans = {"arch": (0.09, 0.15), "bifurcation": (0.155, 0.255)}
+
+    def run(**arrays):
+        return analyze(Recording.from_arrays(arrays, bed.fs), settings=replace(QUICK, **spans))
+
+    result = run(ECG=lead, BCG=bed.bcg, PLETH=0 * lead)
+    times = result.tables["beats"]["transit_time_s"]
+    expected = ballisto.pulse.curvature_transit_time(bed.bcg, bed.fs, result.beats, **spans)
+    assert times == pytest.approx(expected, rel=1e-6)
+    assert times == pytest.approx(bed.transit_times, abs=1e-3)
+    assert any("no pulse arrival times" in note for note in result.summary["notes"])
+    assert "count from the mechanical beat" in run(BCG=bed.bcg).summary["skipped"]["pulse"]
+    assert "two mechanical channels" in run(ECG=lead).summary["skipped"]["pulse"]

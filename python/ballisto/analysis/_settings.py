@@ -51,7 +51,8 @@ class Settings:
         Metres that the pulse travels, to turn transit times into velocities.
     arch, bifurcation
         Seconds after the beat, each a start and a stop, in which the mechanical channels' curvature
-        marks the aortic arch and the bifurcation. Experimental.
+        marks the aortic arch and the bifurcation. Without an ECG, they count from the mechanical
+        beat. Experimental.
     calibration
         Pairs of pulse wave velocity (m/s) and pressure, measured on this person and path, to turn
         velocities into pressures.
