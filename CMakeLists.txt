@@ -17,14 +17,7 @@ include(CMakePackageConfigHelpers)
 find_package(Threads REQUIRED)
 
 # Each family has src/NAME.cpp, src/NAME_lanes.cpp, bindings/NAME.cpp and tests/NAME.cpp.
-set(families)
-foreach(family dtw ar ecg bcg geometry)
-  if(EXISTS ${PROJECT_SOURCE_DIR}/cpp/bindings/${family}.cpp)
-    list(APPEND families ${family})
-    string(TOUPPER ${family} upper)
-    set_property(SOURCE cpp/bindings/module.cpp APPEND PROPERTY COMPILE_DEFINITIONS HAVE_${upper})
-  endif()
-endforeach()
+set(families dtw ar ecg bcg geometry)
 
 function(ballisto_configure target)
   target_compile_features(${target} PUBLIC cxx_std_17)
@@ -63,7 +56,6 @@ target_include_directories(ballisto_core INTERFACE
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(ballisto_core PUBLIC Threads::Threads)
 
-if(families)
 foreach(level ${levels})
   add_library(ballisto_${level} OBJECT ${lane_sources})
   ballisto_configure(ballisto_${level})
@@ -73,7 +65,6 @@ endforeach()
 if(TARGET ballisto_avx2)
   target_compile_options(ballisto_avx2 PRIVATE -mavx2)
   target_compile_definitions(ballisto_core PRIVATE BALLISTO_HAS_AVX2)
-endif()
 endif()
 
 install(TARGETS ballisto_core EXPORT ballisto-targets)

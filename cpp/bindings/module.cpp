@@ -20,19 +20,9 @@ PYBIND11_MODULE(_core, module) {
   module.def("has_avx2", [] { return detail::has_level(detail::Level::avx2); });
   module.def("force_level", [](const std::string& name) { detail::force_level(name.c_str()); });
 
-#ifdef HAVE_DTW
   bind_dtw(module);
-#endif
-#ifdef HAVE_AR
   bind_ar(module);
-#endif
-#ifdef HAVE_ECG
   bind_ecg(module);
-#endif
-#ifdef HAVE_BCG
   bind_bcg(module);
-#endif
-#ifdef HAVE_GEOMETRY
   bind_geometry(module);
-#endif
 }

@@ -1,0 +1,94 @@
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Real = TypeVar("_Real", np.float32, np.float64)
+_Doubles = NDArray[np.float64]
+_Singles = NDArray[np.float32]
+_Indices = NDArray[np.int64]
+_Models = tuple[_Doubles, _Doubles, _Doubles]
+
+def simd_level() -> str: ...
+def has_avx2() -> bool: ...
+def force_level(name: str, /) -> None: ...
+def dtw_distance(
+    x: NDArray[_Real], y: NDArray[_Real], cost: str, steps: str, band: int, /
+) -> float: ...
+def dtw_align(
+    x: NDArray[_Real], y: NDArray[_Real], cost: str, steps: str, band: int, /
+) -> tuple[float, _Indices]: ...
+def dtw_pairwise(
+    xs: NDArray[_Real],
+    x_edges: _Indices,
+    ys: NDArray[_Real],
+    y_edges: _Indices,
+    same: bool,
+    cost: str,
+    steps: str,
+    band: int,
+    threads: int,
+    /,
+) -> NDArray[_Real]: ...
+def dtw_barycenter(
+    xs: NDArray[_Real],
+    edges: _Indices,
+    init: NDArray[_Real],
+    iterations: int,
+    cost: str,
+    steps: str,
+    band: int,
+    threads: int,
+    /,
+) -> tuple[NDArray[_Real], _Doubles]: ...
+def ar_levinson(r: _Doubles, threads: int, /) -> _Models: ...
+def ar_burg(frames: _Doubles, order: int, threads: int, /) -> _Models: ...
+def ar_solve_cyclic(blocks: _Doubles, rhs: _Doubles, coupling: float, /) -> _Doubles: ...
+def ar_time_varying(
+    x: _Doubles,
+    edges: _Indices,
+    starts: _Indices,
+    length: int,
+    order: int,
+    smoothness: float,
+    cyclic: bool,
+    step_up: bool,
+    threads: int,
+    /,
+) -> _Models: ...
+
+class ecg_stream:
+    def __init__(self, fs: float, /) -> None: ...
+    def push(self, x: _Doubles, /) -> _Doubles: ...
+    def flush(self) -> _Doubles: ...
+
+def bcg_resample(
+    x: _Doubles, phases: _Doubles, first: float, step: float, count: int, /
+) -> _Doubles: ...
+def bcg_correlate(rows: _Singles, taps: _Singles, /) -> _Singles: ...
+def bcg_fold(rows: _Singles, starts: _Indices, length: int, /) -> tuple[_Doubles, _Doubles]: ...
+def bcg_peaks(score: _Singles, least: float, /) -> tuple[_Indices, _Doubles, _Doubles]: ...
+def bcg_chain(
+    times: _Doubles,
+    odds: _Doubles,
+    veto: _Doubles,
+    period: float,
+    spread: float,
+    steadiness: float,
+    jitter: float,
+    stray: float,
+    toggle: float,
+    duration: float,
+    veto_rate: float,
+    /,
+) -> tuple[_Doubles, _Doubles, _Indices, float]: ...
+def bcg_level(row: _Singles, floors: _Doubles, reach: int, burst: float, /) -> _Singles: ...
+def geometry_frames(
+    x: _Doubles,
+    levels: int,
+    taps: _Doubles,
+    floors: _Doubles,
+    vectors: _Doubles | None,
+    threads: int,
+    /,
+) -> _Doubles: ...
