@@ -108,6 +108,18 @@ Aligner<T> run_pair(Series<T> x, Series<T> y, const Options& options, const Exec
   return aligner;
 }
 
+// Adds each sample of y, and a count of 1, to the row of `tally` that it is matched to. A number of
+// Channels other than 0 unrolls the loop.
+template <size_t Channels, class T>
+void add_path(const Aligner<T>& aligner, size_t k, const T* y, size_t channels, double* tally) {
+  aligner.trace(k, [=](ptrdiff_t i, ptrdiff_t j) {
+    const size_t count = Channels ? Channels : channels;
+    double* sums = tally + size_t(i) * (count + 1);
+    for (size_t c = 0; c < count; ++c) sums[c] += y[size_t(j) * count + c];
+    sums[count] += 1;
+  });
+}
+
 }  // namespace
 
 template <class T>
@@ -187,11 +199,13 @@ Barycenter<T> barycenter(const std::vector<Series<T>>& xs, Series<T> start, size
       aligner.run({result.average.data(), length, channels}, worker);
       for (size_t k = 0; k < count; ++k) {
         const T* y = sorted.series[first + k].data;
-        aligner.trace(k, [&](ptrdiff_t i, ptrdiff_t j) {
-          double* sums = tally + size_t(i) * width;
-          for (size_t c = 0; c < channels; ++c) sums[c] += y[size_t(j) * channels + c];
-          sums[channels] += 1;
-        });
+        if (channels == 1) {
+          add_path<1>(aligner, k, y, channels, tally);
+        } else if (channels == 3) {
+          add_path<3>(aligner, k, y, channels, tally);
+        } else {
+          add_path<0>(aligner, k, y, channels, tally);
+        }
         tally[size - 1] += aligner.total(k);
       }
     });

@@ -67,6 +67,13 @@ class Aligner {
     if (trace_) {
       require_memory(double(cells) * sizeof(Choices), "the warping path", "give a narrower band");
       sweep_.choices = choices_.reserve(std::size_t(cells));
+      rows_.resize(strips_.size() * std::size_t(height_) + 1);
+      Row* row = rows_.data() + 1;
+      for (const Strip& strip : strips_) {
+        for (unsigned r = 0; r < unsigned(height_); ++r) {
+          *row++ = {strip.origin + ptrdiff_t(r * kRows + r % kRows), 1u << r / kRows};
+        }
+      }
     }
     T* rows = x_.reserve(std::size_t((sweep_.rows + height_) * features_));
     write_features(x, rows, features_, 1);
@@ -77,11 +84,7 @@ class Aligner {
 
     sweep_.first_live = sweep_.last_live = 0;
     sweep_.prune = cells * height_ / kRows > kNarrowestPruned * (sweep_.rows + height_);
-    for (int l = 0; sweep_.prune && l < kernel_.lanes; ++l) {
-      sweep_.bounds[l] = l < sweep_.count ? straight_path_bound(l)
-                         : sweep_.stacked ? sweep_.bounds[0]
-                                          : 0;
-    }
+    if (sweep_.prune) set_bounds();
 
     const auto strips = ptrdiff_t(strips_.size());
     const ptrdiff_t slice = kCellsPerCheckpoint / (cells / strips * features_ + 1) + 1;
@@ -100,30 +103,40 @@ class Aligner {
   // Calls visit(i, j) along the path to ys[k], from its last cell to its first.
   template <class Visit>
   void trace(std::size_t k, Visit&& visit) const {
-    int shift = 0;
-    while (ptrdiff_t(1) << shift < height_) ++shift;
-    const auto choices = [&, within = height_ - 1](ptrdiff_t i, ptrdiff_t j) {
-      const ptrdiff_t row = i & within, origin = sweep_.strips[i >> shift].origin;
-      const unsigned bits = sweep_.choices[origin + (j + row) * kRows + (row & (kRows - 1))];
-      return bits >> (k + std::size_t(row) / kRows);
-    };
+    const Row* const rows = rows_.data() + 1;
+    const Choices* const choices = sweep_.choices;
     ptrdiff_t i = sweep_.rows - 1, j = sweep_.columns[k] - 1;
-    while (i > 0 || j > 0) {
-      visit(i, j);
-      const unsigned chosen = choices(i, j), low = chosen & 1, high = chosen >> 8 & 1;
-      if (sweep_.pattern == Pattern::itakura) {
-        if (low) visit(--i, j);
+    // The choices cannot be predicted, so the loops use arithmetic and not branches.
+    const auto bit = [&](uint8_t bits, ptrdiff_t row) {
+      return ptrdiff_t((bits & rows[row].lane << k) != 0);
+    };
+    if (sweep_.pattern == Pattern::itakura) {
+      while (i > 0) {
+        visit(i, j);
+        if (bit(choices[rows[i].origin + j * kRows].first, i)) visit(--i, j);
         --i, --j;
-        j -= choices(i, j) >> 8 & 1;
-      } else {
-        i -= high ^ 1;
-        j -= high | (low ^ 1);
+        j -= bit(choices[rows[i].origin + j * kRows].second, i);
+      }
+    } else {
+      for (ptrdiff_t origin = rows[i].origin; i + j > 0;) {
+        visit(i, j);
+        const Choices& chosen = choices[origin + j * kRows];
+        const ptrdiff_t left = bit(chosen.second, i), up = bit(chosen.first, i);
+        origin += (rows[i - 1].origin - origin) & (left - 1);
+        i += left - 1;
+        j -= up <= left;
       }
     }
     visit(i, j);
   }
 
  private:
+  // Row i's choices are at origin + j * kRows. For the first y, they are the bit `lane`.
+  struct Row {
+    ptrdiff_t origin;
+    unsigned lane;
+  };
+
   static constexpr T kInfinity = std::numeric_limits<T>::infinity();
   static constexpr ptrdiff_t kCellsPerCheckpoint = 2'000'000;
   // In a narrower band, finding the bound costs more than it saves.
@@ -154,32 +167,22 @@ class Aligner {
     }
   }
 
-  // Just above the cost of the straightest path to the y in `lane`, however that sum is rounded.
-  T straight_path_bound(int lane) const {
-    const ptrdiff_t W = kernel_.lanes, n = sweep_.rows - 1, m = sweep_.columns[lane] - 1;
-    const ptrdiff_t steps = sweep_.pattern == Pattern::itakura ? n : std::max(n, m);
-    double total = 0;
-    // After k steps, i and j are k n / steps and k m / steps, rounded up.
-    for (ptrdiff_t k = 0, i = 0, j = 0, i_owed = 0, j_owed = 0; k <= steps; ++k) {
-      const T *x = sweep_.x + i * features_, *y = sweep_.y + j * features_ * W + lane;
-      const auto squares = [&](ptrdiff_t first) {
-        double sum = 0;
-        for (ptrdiff_t f = first; f < first + sweep_.channels; ++f) {
-          const double difference = x[f] - y[f * W];
-          sum += difference * difference;
-        }
-        return sum;
-      };
-      total +=
-          sweep_.slope ? std::sqrt(squares(0)) + std::sqrt(squares(sweep_.channels)) : squares(0);
-      for (i_owed += n; i_owed > 0; i_owed -= steps) ++i;
-      for (j_owed += m; j_owed > 0; j_owed -= steps) ++j;
+  // Sets each lane's bound just above the cost of its straightest path, however that is rounded.
+  void set_bounds() {
+    using Limits = std::numeric_limits<T>;
+    const double terms = double(sweep_.rows + longest() + features_ + 8);
+    const double weight = sweep_.pattern == Pattern::symmetric2 ? 2 : 1;
+    const double factor = weight * std::exp(4 * terms * Limits::epsilon());
+    T costs[kMostLanes] = {};
+    std::fill_n(sweep_.bounds, kMostLanes, T(0));
+    for (int l = 0; l < sweep_.count; ++l) {
+      if (l == 0 || sweep_.columns[l] != sweep_.columns[l - 1]) {
+        kernel_.straight_costs(sweep_, sweep_.columns[l], costs);
+      }
+      const double bound = factor * costs[l] + Limits::min();
+      sweep_.bounds[l] = bound < Limits::max() ? T(bound) : kInfinity;
     }
-    const double rounding = 4 * double(n + m + features_ + 8) * std::numeric_limits<T>::epsilon();
-    // The last term covers squares that underflow.
-    total = total * (sweep_.pattern == Pattern::symmetric2 ? 2 : 1) * std::exp(rounding) +
-            double(n + m + 1) * double(features_) * std::sqrt(std::numeric_limits<T>::min());
-    return total < std::numeric_limits<T>::max() ? T(total) : kInfinity;
+    if (sweep_.stacked) std::fill_n(sweep_.bounds + 1, kMostLanes - 1, sweep_.bounds[0]);
   }
 
   // Sets each strip's range and the band's fence, and returns the number of vector cells.
@@ -229,6 +232,7 @@ class Aligner {
   ptrdiff_t height_ = 0, features_ = 0;
   Scratch<T> x_, y_, x_lanes_, edge_, fence_;
   Scratch<Choices> choices_;
+  std::vector<Row> rows_;  // From row -1.
   std::vector<Strip> strips_;
 };
 

@@ -22,72 +22,77 @@ BALLISTO_INLINE Vec<T> shift_lanes(Vec<T> before, Vec<T> v) {
 #endif
 }
 
-// One channel, the squared cost and no fence: the common case, free of inner loops.
+// Bit k says whether a < b in lane k, for values that are not negative. Those are ordered like
+// their bit patterns, and an integer subtraction leaves the floating-point units free.
 template <class T>
-struct PlainCost {
-  const T *x, *y;
+BALLISTO_INLINE uint8_t cheaper(Vec<T> a, Vec<T> b) {
+#ifdef BALLISTO_X86
+  using Integers = decltype(a < b);
+  const auto difference = Integers(a) - Integers(b);
+  return uint8_t(sizeof(T) == 4 ? BALLISTO_X86(movemask_ps)(Vec<float>(difference))
+                                : BALLISTO_X86(movemask_pd)(Vec<double>(difference)));
+#else
+  return uint8_t(less_bits(a, b));
+#endif
+}
 
-  PlainCost(const Sweep<T>& sweep, ptrdiff_t) : x(sweep.x_lanes), y(sweep.y) {}
+// A cell's cost, given difference(feature).
+template <class T, class Difference>
+BALLISTO_INLINE Vec<T> cell_cost(ptrdiff_t channels, bool slope, Difference&& difference) {
+  const auto squares = [&](ptrdiff_t first) BALLISTO_INLINE_LAMBDA {
+    Vec<T> sum = difference(first) * difference(first);
+    for (ptrdiff_t c = 1; c < channels; ++c) sum += difference(first + c) * difference(first + c);
+    return sum;
+  };
+  if (!slope) return squares(0);
+  if (channels == 1) return vabs(difference(0)) + vabs(difference(1));
+  return vsqrt(squares(0)) + vsqrt(squares(channels));
+}
 
-  BALLISTO_INLINE void operator()(ptrdiff_t t, Vec<T>* cost) const {
-    BALLISTO_UNROLL
-    for (int r = 0; r < kRows; ++r) {
-      const Vec<T> difference = load(x + r * kLanes<T>) - load(y + (t - r) * kLanes<T>);
-      cost[r] = difference * difference;
-    }
-  }
-};
-
-template <class T>
-struct AnyCost {
+// The cost of row r's cell at step t. With Channels = 0 its kind is read from the sweep; otherwise
+// it is fixed here, and the loop over channels unrolls.
+template <class T, int Channels, bool Slope>
+struct Costs {
   static constexpr ptrdiff_t W = kLanes<T>;
-  const T *x, *y, *fence;
-  ptrdiff_t channels, stride, top;
-  bool slope;
+  static constexpr bool kHeld = Channels == 1 && !Slope;  // Whether x fits in registers.
+  const T *x, *y;
+  ptrdiff_t any_channels;
+  bool any_slope;
+  Vec<T> held[kRows];
 
-  AnyCost(const Sweep<T>& sweep, ptrdiff_t top_row)
-      : x(sweep.x_lanes),
-        y(sweep.y),
-        fence(sweep.fence),
-        channels(sweep.channels),
-        stride(W * sweep.channels * (sweep.slope ? 2 : 1)),
-        top(top_row),
-        slope(sweep.slope) {}
-
-  BALLISTO_INLINE Vec<T> difference(ptrdiff_t t, int r, ptrdiff_t feature) const {
-    return load(x + (feature * kRows + r) * W) - load(y + (t - r) * stride + feature * W);
-  }
-
-  BALLISTO_INLINE void squares(ptrdiff_t t, ptrdiff_t first, Vec<T>* sum) const {
+  explicit BALLISTO_INLINE Costs(const Sweep<T>& sweep)
+      : x(sweep.x_lanes), y(sweep.y), any_channels(sweep.channels), any_slope(sweep.slope) {
     BALLISTO_UNROLL
-    for (int r = 0; r < kRows; ++r) sum[r] = difference(t, r, first) * difference(t, r, first);
-    for (ptrdiff_t c = first + 1; c < first + channels; ++c) {
-      BALLISTO_UNROLL
-      for (int r = 0; r < kRows; ++r) sum[r] += difference(t, r, c) * difference(t, r, c);
-    }
+    for (int r = 0; r < kRows; ++r) held[r] = load(x + r * W);
   }
 
-  BALLISTO_INLINE void operator()(ptrdiff_t t, Vec<T>* cost) const {
-    if (!slope) {
-      squares(t, 0, cost);
-    } else if (channels == 1) {
-      BALLISTO_UNROLL
-      for (int r = 0; r < kRows; ++r) {
-        cost[r] = vabs(difference(t, r, 0)) + vabs(difference(t, r, 1));
-      }
-    } else {
-      Vec<T> slopes[kRows];
-      squares(t, 0, cost);
-      squares(t, channels, slopes);
-      BALLISTO_UNROLL
-      for (int r = 0; r < kRows; ++r) cost[r] = vsqrt(cost[r]) + vsqrt(slopes[r]);
-    }
-    if (fence) {
-      BALLISTO_UNROLL
-      for (int r = 0; r < kRows; ++r) cost[r] += load(fence + (t - top - 2 * r) * W);
-    }
+  BALLISTO_INLINE Vec<T> operator()(ptrdiff_t t, int r) const {
+    const ptrdiff_t channels = Channels ? Channels : any_channels;
+    const bool slope = Channels ? Slope : any_slope;
+    const T* column = y + (t - r) * (slope ? 2 : 1) * channels * W;
+    return cell_cost<T>(channels, slope, [&](ptrdiff_t feature) BALLISTO_INLINE_LAMBDA {
+      return (kHeld ? held[r] : load(x + (feature * kRows + r) * W)) - load(column + feature * W);
+    });
   }
 };
+
+template <class T>
+void straight_costs(const Sweep<T>& sweep, ptrdiff_t columns, T* costs) {
+  const ptrdiff_t n = sweep.rows - 1, m = columns - 1;
+  const ptrdiff_t steps = sweep.pattern == Pattern::itakura || n > m ? n : m;
+  const ptrdiff_t features = sweep.channels * (sweep.slope ? 2 : 1);
+  const T *x = sweep.x, *y = sweep.y;
+  Vec<T> total{};
+  // After k steps the path is at k n / steps and k m / steps, rounded up.
+  for (ptrdiff_t k = 0, x_owed = 0, y_owed = 0; k <= steps; ++k) {
+    total += cell_cost<T>(sweep.channels, sweep.slope, [&](ptrdiff_t feature) {
+      return x[feature] - load(y + feature * kLanes<T>);
+    });
+    for (x_owed += n; x_owed > 0; x_owed -= steps) x += features;
+    for (y_owed += m; y_owed > 0; y_owed -= steps) y += features * kLanes<T>;
+  }
+  store(costs, total);
+}
 
 // Each row's latest cell. `passed` is what the row below reads: the total itself or, for Itakura
 // steps, the cheaper of the last two totals and then the total on arrival by a move.
@@ -96,23 +101,35 @@ struct Front {
   static constexpr int kPassed = P == Pattern::itakura ? 2 : 1;
   Vec<T> total[kRows], diagonal[kRows], passed[kRows][kPassed];
 
+  // Without volatile, gcc spends more on merging the choices' bytes than on storing them.
   template <bool Trace>
-  BALLISTO_INLINE void step(int r, Vec<T> cost, const Vec<T>* above, Choices* choices) {
-    unsigned low = 0, high = 0;
+  BALLISTO_INLINE void step(int r, Vec<T> cost, const Vec<T>* above, volatile Choices* choices) {
     if constexpr (P == Pattern::itakura) {
       const Vec<T> sum = cost + vmin(above[1], diagonal[r]);
-      if (Trace) low = less_bits(above[1], diagonal[r]), high = less_bits(total[r], sum);
+      if (Trace) choices->first = cheaper<T>(above[1], diagonal[r]);
+      if (Trace) choices->second = cheaper<T>(total[r], sum);
       passed[r][0] = vmin(total[r], sum);
       passed[r][1] = cost + diagonal[r];
       total[r] = sum;
     } else {
       const Vec<T> corner = P == Pattern::symmetric2 ? diagonal[r] + cost : diagonal[r];
       const Vec<T> best = vmin(above[0], corner), left = passed[r][0];
-      if (Trace) low = less_bits(above[0], corner), high = less_bits(left, best);
+      if (Trace) choices->first = cheaper<T>(above[0], corner);
+      if (Trace) choices->second = cheaper<T>(left, best);
       passed[r][0] = cost + vmin(left, best);
     }
     diagonal[r] = above[0];
-    if (Trace) *choices = Choices(low | high << 8);
+  }
+
+  // A plain copy would be a slow call to move bytes.
+  BALLISTO_INLINE void assign(const Front& other) {
+    BALLISTO_UNROLL
+    for (int r = 0; r < kRows; ++r) {
+      if (P == Pattern::itakura) total[r] = other.total[r];
+      diagonal[r] = other.diagonal[r];
+      passed[r][0] = other.passed[r][0];
+      passed[r][kPassed - 1] = other.passed[r][kPassed - 1];
+    }
   }
 
   Vec<T> latest(int r) const { return P == Pattern::itakura ? total[r] : passed[r][0]; }
@@ -144,10 +161,8 @@ struct StripSweep {
     front.diagonal[0] = from_edge(sweep.edge + (now - 1) * kPassed * W, infinite);
     if (top == 0) {
       // The corner is its own cost, whatever the steps.
-      Vec<T> cost[kRows];
-      AnyCost<T>(sweep, 0)(0, cost);
-      front.total[0] = front.passed[0][0] = cost[0];
-      if (Trace) sweep.choices[strip.origin] = 0;
+      front.total[0] = front.passed[0][0] = Costs<T, 0, false>(sweep)(0, 0);
+      if (Trace) sweep.choices[strip.origin] = {0, 0};
       now = 1;
     }
   }
@@ -156,44 +171,63 @@ struct StripSweep {
     return Stacked ? shift_lanes<T>(load(edge), bottom) : load(edge);
   }
 
-  template <class Cost>
-  void advance(ptrdiff_t stop) {
-    // Local copies, so that the loop keeps them in registers.
-    Front<T, P> f = front;
-    const Cost costs(sweep, top);
+  template <bool Fenced, class Cost>
+  BALLISTO_INLINE void take_steps(Front<T, P>& f, const Cost& costs, ptrdiff_t stop) {
     T* const edge = sweep.edge;
+    const T* const fence = sweep.fence;
     Choices* const choices = sweep.choices;
-    const ptrdiff_t origin = strip.origin;
-    ptrdiff_t t = now;
-    for (; t < stop; ++t) {
-      Vec<T> cost[kRows], above[kPassed];
-      costs(t, cost);
+    const ptrdiff_t origin = strip.origin, row = top;
+    const auto take = [&](ptrdiff_t t) BALLISTO_INLINE_LAMBDA {
+      Vec<T> above[kPassed];
       BALLISTO_UNROLL
       for (int p = 0; p < kPassed; ++p) {
         above[p] = from_edge(edge + (t * kPassed + p) * W, f.passed[kRows - 1][p]);
       }
       BALLISTO_UNROLL
       for (int r = kRows - 1; r >= 0; --r) {
-        f.template step<Trace>(r, cost[r], r ? f.passed[r - 1] : above,
+        const Vec<T> cost =
+            Fenced ? costs(t, r) + load(fence + (t - row - 2 * r) * W) : costs(t, r);
+        f.template step<Trace>(r, cost, r ? f.passed[r - 1] : above,
                                Trace ? choices + (origin + t * kRows + r) : nullptr);
       }
       BALLISTO_UNROLL
       for (int p = 0; p < kPassed; ++p) {
         store(edge + ((t - (kHeight - 1)) * kPassed + p) * W, f.passed[kRows - 1][p]);
       }
+    };
+    ptrdiff_t t = now;
+    if constexpr (Cost::kHeld && !Fenced) {
+      // In pairs of steps, cells swap roles without moving between registers.
+      for (; t + 1 < stop; t += 2) take(t), take(t + 1);
     }
-    front = f;
+    for (; t < stop; ++t) take(t);
     now = t;
   }
 
-  void run_until(ptrdiff_t stop) {
-    if (sweep.channels == 1 && !sweep.slope) {
-      const ptrdiff_t open = top + sweep.lowest_open + 2 * (kHeight - 1);
-      const ptrdiff_t shut = top + sweep.highest_open + 1;
-      if (now < open) advance<AnyCost<T>>(open < stop ? open : stop);
-      advance<PlainCost<T>>(shut < stop ? shut : stop);
+  template <class Cost>
+  BALLISTO_NO_INLINE void advance(ptrdiff_t stop) {
+    // A local copy, which the loops keep in registers.
+    Front<T, P> f;
+    f.assign(front);
+    const Cost costs(sweep);
+    const ptrdiff_t open = top + sweep.lowest_open + 2 * (kHeight - 1);
+    const ptrdiff_t shut = top + sweep.highest_open + 1;
+    while (now < stop) {
+      if (open <= now && now < shut) take_steps<false>(f, costs, shut < stop ? shut : stop);
+      take_steps<true>(f, costs, now < open && open < stop ? open : stop);
     }
-    if (now < stop) advance<AnyCost<T>>(stop);
+    front.assign(f);
+  }
+
+  // One and three channels get loops of their own, with the cost that the steps usually go with.
+  void run_until(ptrdiff_t stop) {
+    constexpr bool kSlope = P == Pattern::itakura;
+    if (stop <= now) return;
+    if constexpr (P != Pattern::symmetric2) {
+      if (sweep.slope == kSlope && sweep.channels == 1) return advance<Costs<T, 1, kSlope>>(stop);
+      if (sweep.slope == kSlope && sweep.channels == 3) return advance<Costs<T, 3, kSlope>>(stop);
+    }
+    advance<Costs<T, 0, false>>(stop);
   }
 
   void run_while_live() {
@@ -211,7 +245,7 @@ struct StripSweep {
     ptrdiff_t first = top == 0 ? 0 : now, stop = sweep.last_live + 2 * kHeight + 2;
     do {
       run_until(stop < strip.stop_step ? stop : strip.stop_step);
-      stop = now + 16;
+      stop = now + 8;
     } while (now < strip.stop_step && front_is_live());
     ptrdiff_t last = now - kHeight;
     while (first < last && !edge_is_live(first)) ++first;
@@ -251,7 +285,8 @@ void sweep_strips(Sweep<T>& sweep, ptrdiff_t first, ptrdiff_t stop) {
 
 }  // namespace
 
-const DtwTable BALLISTO_LEVEL::dtw_table = {{kLanes<float>, sweep_strips<float>},
-                                            {kLanes<double>, sweep_strips<double>}};
+const DtwTable BALLISTO_LEVEL::dtw_table = {
+    {kLanes<float>, sweep_strips<float>, straight_costs<float>},
+    {kLanes<double>, sweep_strips<double>, straight_costs<double>}};
 
 }  // namespace ballisto::detail

@@ -20,10 +20,12 @@ constexpr int kMostLanes = 8;
 
 enum class Pattern { symmetric1, symmetric2, itakura };
 
-// A cell's choices are 16 bits: bit l of the low and of the high byte belong to lane l.
-// Symmetric: low if the cell above beats the diagonal, high if the left one beats both.
-// Itakura: low if y stood still, high if the cell to the left is cheaper than this one.
-using Choices = uint16_t;
+// A cell's choices, with bit l for lane l.
+// Symmetric: first if the cell above beats the diagonal, second if the left one beats both.
+// Itakura: first if y stood still, second if the cell to the left is cheaper than this one.
+struct Choices {
+  uint8_t first, second;
+};
 
 struct Strip {
   ptrdiff_t first_step, stop_step;
@@ -57,6 +59,8 @@ template <class T>
 struct DtwKernel {
   int lanes;
   void (*sweep)(Sweep<T>& sweep, ptrdiff_t first_strip, ptrdiff_t stop_strip);
+  // Each lane's summed cost along the straightest path to column `columns` - 1.
+  void (*straight_costs)(const Sweep<T>& sweep, ptrdiff_t columns, T* costs);
 };
 
 struct DtwTable {

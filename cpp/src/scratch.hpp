@@ -15,16 +15,16 @@ class Scratch {
   T* reserve(std::size_t count) {
     if (!memory_ || count > capacity_) {
       memory_.reset();
-      memory_.reset(new T[count + kLine / sizeof(T)]);
+      memory_.reset(new char[count * sizeof(T) + kLine]);
       capacity_ = count;
     }
     const std::size_t past = reinterpret_cast<std::uintptr_t>(memory_.get()) % kLine;
-    return memory_.get() + (kLine - past) % kLine / sizeof(T);
+    return reinterpret_cast<T*>(memory_.get() + (kLine - past) % kLine);
   }
 
  private:
   static constexpr std::size_t kLine = 64;
-  std::unique_ptr<T[]> memory_;
+  std::unique_ptr<char[]> memory_;
   std::size_t capacity_ = 0;
 };
 

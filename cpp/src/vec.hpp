@@ -26,9 +26,13 @@
 
 #if defined(__GNUC__)
 #define BALLISTO_INLINE inline __attribute__((always_inline))
+#define BALLISTO_INLINE_LAMBDA __attribute__((always_inline))
+#define BALLISTO_NO_INLINE __attribute__((noinline))
 #define BALLISTO_UNROLL _Pragma("GCC unroll 16")
 #else
 #define BALLISTO_INLINE __forceinline
+#define BALLISTO_INLINE_LAMBDA
+#define BALLISTO_NO_INLINE __declspec(noinline)
 #define BALLISTO_UNROLL
 #endif
 
