@@ -53,13 +53,12 @@ void frames(const double* x, std::size_t samples, std::size_t channels,
                      derivatives.floors,
                      lengths,
                      vectors,
-                     row_length(block + 2 * margin),
-                     row_length(block)};
+                     row_length(block + 2 * margin)};
   const double rows = double(orders) * double(channels);
   const int threads = plan_threads(execution, blocks, 2.0 * double(inner) * rows);
-  require_memory(8.0 * threads * (double(job.line) + (rows + 1) * double(job.pitch)),
+  require_memory(8.0 * threads * (double(channels) * double(job.line) + rows * kFrameStep),
                  "the frames' working memory", "use a smaller scale or fewer vectors");
-  const std::size_t each = job.line + (orders * channels + 1) * job.pitch;
+  const std::size_t each = channels * (job.line + orders * kFrameStep);
   std::vector<double> memory(each * std::size_t(threads) + kCacheLine / sizeof(double));
   void* aligned = memory.data();
   std::size_t room = memory.size() * sizeof(double);

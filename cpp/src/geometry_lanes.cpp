@@ -26,48 +26,44 @@ void smooth(double* row, size_t count, size_t stride) {
 }
 
 template <bool kOdd>
-void differentiate(const double* centre, size_t count, const double* taps, size_t half,
-                   size_t stride, double* out) {
-  for (size_t i = 0; i < count; i += kStep) {
-    const double *ahead = centre + i, *behind = ahead;
-    V sum[kVectors];
-    EACH(u) sum[u] = load(ahead + u * kWidth) * taps[0];
-    for (size_t t = 1; t <= half; ++t) {
-      ahead += stride;
-      behind -= stride;
-      const V tap = broadcast(taps[t]);
-      EACH(u) {
-        const V a = load(ahead + u * kWidth), b = load(behind + u * kWidth);
-        sum[u] += (kOdd ? a - b : a + b) * tap;
-      }
+BALLISTO_INLINE void differentiate(const double* centre, const double* taps, size_t half,
+                                   size_t stride, double* out) {
+  const double *ahead = centre, *behind = centre;
+  V sum[kVectors];
+  EACH(u) sum[u] = load(centre + u * kWidth) * taps[0];
+  for (size_t t = 1; t <= half; ++t) {
+    ahead += stride;
+    behind -= stride;
+    const V tap = broadcast(taps[t]);
+    EACH(u) {
+      const V a = load(ahead + u * kWidth), b = load(behind + u * kWidth);
+      sum[u] += (kOdd ? a - b : a + b) * tap;
     }
-    EACH(u) store(out + i + u * kWidth, sum[u]);
   }
+  EACH(u) store(out + u * kWidth, sum[u]);
 }
 
 // a and b hold a row for each channel.
-BALLISTO_INLINE void dot(const double* a, const double* b, size_t end, size_t pitch, V* sum) {
+BALLISTO_INLINE void dot(const double* a, const double* b, size_t end, V* sum) {
   EACH(u) sum[u] = V{};
-  for (size_t c = 0; c < end; c += pitch) {
+  for (size_t c = 0; c < end; c += kStep) {
     EACH(u) sum[u] += load(a + c + u * kWidth) * load(b + c + u * kWidth);
   }
 }
 
 // Modified Gram-Schmidt on kStep samples, of which `count` are real.
-void orthogonalise(const FrameJob& job, double* rows, const double* sizes, size_t first,
-                   size_t count) {
-  const size_t pitch = job.pitch, end = job.channels * pitch;
+void orthogonalise(const FrameJob& job, double* rows, V* size, size_t first, size_t count) {
+  const size_t end = job.channels * kStep;
   // A second pass leaves the lengths as they are, but makes the vectors orthogonal to rounding.
   const size_t passes = job.vectors ? 2 : 1;
-  V size[kVectors], alive[kVectors], sum[kVectors];
-  EACH(u) size[u] = load(sizes + u * kWidth);
+  V alive[kVectors], sum[kVectors];
   EACH(u) alive[u] = broadcast(1.0);
   for (size_t k = 0; k < job.orders; ++k) {
     double* v = rows + k * end;
     for (size_t pass = 0; pass < passes; ++pass) {
       for (const double* q = rows; q != v; q += end) {
-        dot(q, v, end, pitch, sum);
-        for (size_t c = 0; c < end; c += pitch) {
+        dot(q, v, end, sum);
+        for (size_t c = 0; c < end; c += kStep) {
           EACH(u) {
             const size_t at = c + u * kWidth;
             store(v + at, load(v + at) - sum[u] * load(q + at));
@@ -75,7 +71,7 @@ void orthogonalise(const FrameJob& job, double* rows, const double* sizes, size_
         }
       }
     }
-    dot(v, v, end, pitch, sum);
+    dot(v, v, end, sum);
     double lengths[kStep];
     EACH(u) {
       const V length = vsqrt(sum[u]);
@@ -93,44 +89,53 @@ void orthogonalise(const FrameJob& job, double* rows, const double* sizes, size_
       memcpy(to, lengths, count * sizeof(double));
     }
     if (k + 1 == job.orders && !job.vectors) break;
-    for (size_t c = 0; c < end; c += pitch) {
+    for (size_t c = 0; c < end; c += kStep) {
       EACH(u) store(v + c + u * kWidth, load(v + c + u * kWidth) * sum[u]);
     }
     for (size_t i = 0; job.vectors && i < count; ++i) {
       double* const vector = job.vectors + ((first + i) * job.orders + k) * job.channels;
       const double known = lengths[i] > 0 ? 1.0 : double(NAN);
-      for (size_t c = 0; c < job.channels; ++c) vector[c] = v[c * pitch + i] * known;
+      for (size_t c = 0; c < job.channels; ++c) vector[c] = v[c * kStep + i] * known;
     }
   }
 }
 
 void frames(const FrameJob& job, size_t first, size_t count, double* scratch) {
-  double* const line = scratch;
-  double* const sizes = line + job.line;
-  double* const rows = sizes + job.pitch;
-  const size_t channels = job.channels;
-  memset(sizes, 0, job.pitch * sizeof(double));
-  for (size_t c = 0; c < channels; ++c) {
-    const double* const from = job.x + first * channels + c;
-    size_t left = count + 2 * job.reach, stride = 1, i = 0;
-    for (; i + kWidth <= left; i += kWidth) {
-      store(line + i, gather(from + i * channels, ptrdiff_t(channels)));
-    }
-    for (; i < left; ++i) line[i] = from[i * channels];
-    for (size_t level = 0; level < job.levels; ++level, stride *= 2) {
-      left -= 4 * stride;
-      smooth(line, left, stride);
-    }
-    const double* const centre = line + job.half * stride;
-    for (i = 0; i < count; i += kWidth) store(sizes + i, load(sizes + i) + vabs(load(centre + i)));
-    for (size_t k = 0; k < job.orders; ++k) {
-      const auto filter = k % 2 ? differentiate<false> : differentiate<true>;
-      filter(centre, count, job.taps + k * (job.half + 1), job.half, stride,
-             rows + (k * channels + c) * job.pitch);
+  const size_t channels = job.channels, line = job.line, length = count + 2 * job.reach;
+  // Reading x in order lets the memory keep up.
+  const double* const from = job.x + first * channels;
+  size_t i = 0;
+  for (; i + kWidth <= length; i += kWidth) {
+    for (size_t c = 0; c < channels; ++c) {
+      store(scratch + c * line + i, gather(from + i * channels + c, ptrdiff_t(channels)));
     }
   }
-  for (size_t i = 0; i < count; i += kStep) {
-    orthogonalise(job, rows + i, sizes + i, first + i, count - i < kStep ? count - i : kStep);
+  for (size_t c = 0; c < channels; ++c) {
+    for (size_t n = i; n < length; ++n) scratch[c * line + n] = from[n * channels + c];
+    for (size_t level = 0, left = length; level < job.levels; ++level) {
+      left -= size_t(4) << level;
+      smooth(scratch + c * line, left, size_t(1) << level);
+    }
+  }
+  // A step's derivatives are used at once, so they never leave the first cache.
+  double* const rows = scratch + channels * line;
+  const size_t half = job.half, stride = size_t(1) << job.levels;
+  for (i = 0; i < count; i += kStep) {
+    V size[kVectors] = {};
+    for (size_t c = 0; c < channels; ++c) {
+      const double* const centre = scratch + c * line + half * stride + i;
+      EACH(u) size[u] += vabs(load(centre + u * kWidth));
+      for (size_t k = 0; k < job.orders; ++k) {
+        const double* const taps = job.taps + k * (half + 1);
+        double* const out = rows + (k * channels + c) * kStep;
+        if (k % 2) {
+          differentiate<false>(centre, taps, half, stride, out);
+        } else {
+          differentiate<true>(centre, taps, half, stride, out);
+        }
+      }
+    }
+    orthogonalise(job, rows, size, first + i, count - i < kStep ? count - i : kStep);
   }
 }
 

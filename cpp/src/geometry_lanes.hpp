@@ -16,9 +16,9 @@ struct FrameJob {
   size_t levels, orders, half, reach;
   const double *taps, *floors;
   double *lengths, *vectors;
-  // Scratch holds a row of `line` values, then orders * channels + 1 rows of `pitch` values. Each
-  // has room for kFrameStep more than a block needs, and for `line` that is with both margins.
-  size_t line, pitch;
+  // Scratch holds a row of `line` values for each channel, which has room for a block with both
+  // margins and kFrameStep more. Then come orders * channels rows of kFrameStep derivatives.
+  size_t line;
 };
 
 struct GeometryTable {

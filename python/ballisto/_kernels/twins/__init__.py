@@ -22,6 +22,11 @@ def jit(function: Function) -> Function:
         return numba.njit(function, nogil=True, error_model="numpy")
 
 
+def inline(function: Function) -> Function:
+    """For a helper in a hot loop, where a call would count references to its arrays."""
+    return numba.njit(function, inline="always", error_model="numpy")
+
+
 def run_each(work: Callable[[Item], Value], items: Iterable[Item], threads: int) -> list[Value]:
     """``[work(item) for item in items]`` on threads that end with the call.
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import _checks
-from . import checkpoint, jit, run_each
+from . import checkpoint, inline, jit, run_each
 
 Array = NDArray[Any]
 
@@ -16,40 +16,36 @@ _CELLS_PER_CALL = 20_000_000
 
 
 @jit
-def _features(x: Array, slope: bool) -> Array:
-    """``(features, samples)``: the channels, then their slopes if the cost needs them."""
+def _with_slopes(x: Array) -> Array:
+    """The channels, then their slopes."""
     n, channels = x.shape
-    out = np.zeros((channels * (2 if slope else 1), n), x.dtype)
-    for c in range(channels):
-        for i in range(n):
-            out[c, i] = x[i, c]
-            if slope and n > 1:
-                step = x[min(i + 1, n - 1), c] - x[max(i - 1, 0), c]
-                out[channels + c, i] = step / 2 if 0 < i < n - 1 else step
+    out = np.empty((n, 2 * channels), x.dtype)
+    for i in range(n):
+        for c in range(channels):
+            step = x[min(i + 1, n - 1), c] - x[max(i - 1, 0), c]
+            out[i, c], out[i, channels + c] = x[i, c], step / 2 if 0 < i < n - 1 else step
     return out
 
 
-@jit
-def _squares(x: Array, y: Array, i: int, low: int, first: int, stop: int, out: Array) -> None:
-    out[:] = 0
-    for c in range(first, stop):
-        value, row = x[c, i], y[c, low : low + len(out)]
-        for k in range(len(out)):
-            out[k] += (value - row[k]) * (value - row[k])
+@inline
+def _squares(x: Array, y: Array, i: int, j: int, first: int, stop: int) -> float:
+    total = (x[i, first] - y[j, first]) * (x[i, first] - y[j, first])
+    c = first + 1
+    while c < stop:  # Numba would prepare a range for far more channels than there are.
+        total += (x[i, c] - y[j, c]) * (x[i, c] - y[j, c])
+        c += 1
+    return total
 
 
-@jit
-def _row_costs(x: Array, y: Array, i: int, low: int, slope: bool, out: Array, spare: Array) -> None:
+@inline
+def _cost(x: Array, y: Array, i: int, j: int, slope: bool) -> float:
+    count = x.shape[1]
     if not slope:
-        _squares(x, y, i, low, 0, len(x), out)
-    elif len(x) == 2:
-        for k in range(len(out)):
-            out[k] = abs(x[0, i] - y[0, low + k]) + abs(x[1, i] - y[1, low + k])
-    else:
-        _squares(x, y, i, low, 0, len(x) // 2, out)
-        _squares(x, y, i, low, len(x) // 2, len(x), spare)
-        for k in range(len(out)):
-            out[k] = np.sqrt(out[k]) + np.sqrt(spare[k])
+        return _squares(x, y, i, j, 0, count)
+    if count == 2:
+        return abs(x[i, 0] - y[j, 0]) + abs(x[i, 1] - y[j, 1])
+    values = _squares(x, y, i, j, 0, count // 2)
+    return np.sqrt(values) + np.sqrt(_squares(x, y, i, j, count // 2, count))
 
 
 @jit
@@ -58,93 +54,77 @@ def _columns(i: int, n: int, m: int, band: int) -> tuple[int, int]:
 
 
 @jit
-def _symmetric_row(
-    costs: Array, row: Array, doubled: bool, choices: Array, reach: int, bound: float
-) -> int:
-    """Turn `row`, which begins one cell to the left of `costs`, into the row below it.
+def _start(x: Array, y: Array, slope: bool, steps: int, state: Array, live: Array) -> None:
+    """Set the corner, and a bound just above the cost of the straightest path.
 
-    Past `reach` the row above is dead, so this one ends with its first dead cell. Gives its length.
+    Dearer cells are dead: they lie on no cheapest path.
     """
-    diagonal = row[0]
-    row[0] = np.inf
-    left = row[0]
-    for k in range(len(costs)):
-        cost, up = costs[k], row[k + 1]
-        if doubled:
-            diagonal += cost
-        best = up if up < diagonal else diagonal
-        choices[k] = (up < diagonal) + 2 * (left < best)
-        left = cost + (left if left < best else best)
-        row[k + 1] = left
-        diagonal = up
-        if k > reach and left > bound:
-            return k + 1
-    return len(costs)
+    state[0, 2] = _cost(x, y, 0, 0, slope)
+    n, m = len(x) - 1, len(y) - 1
+    count, total = max(n, m, 1), 0.0
+    for k in range(count + 1):
+        total += _cost(x, y, int(k * n / count), int(k * m / count), slope)
+    limits = np.finfo(x.dtype)
+    total *= (2 if steps == 1 else 1) * np.exp(4 * (n + m + 8) * limits.eps)
+    live[0], live[1], live[2] = 0, 0, total + limits.tiny
+
+
+# The sweeps take rows first..stop. `state[0, j + 2]` is the total at column j. With one row of
+# `choices`, none are kept.
 
 
 @jit
-def _itakura_row(costs: Array, row: Array, moved: Array, choices: Array) -> None:
-    """`row` begins two cells to the left; `moved` holds the totals whose last step advanced y."""
-    for k in range(len(costs) - 1, -1, -1):
-        origin = row[k] if row[k] < row[k + 1] else row[k + 1]
-        choices[k] = (moved[k] < origin) + 2 * (row[k] < row[k + 1])
-        row[k + 2] = costs[k] + (moved[k] if moved[k] < origin else origin)
-        moved[k] = costs[k] + origin
-    row[:2] = np.inf
-
-
-@jit
-def _straight_path_bound(x: Array, y: Array, slope: bool, doubled: bool) -> float:
-    """Just above the cost of the straightest path. Dearer cells are dead: on no cheapest path."""
-    n, m = x.shape[1] - 1, y.shape[1] - 1
-    steps, total = max(n, m, 1), 0.0
-    for k in range(steps + 1):
-        values, slopes = 0.0, 0.0
-        for f in range(len(x)):
-            square = float(x[f, k * n // steps] - y[f, k * m // steps]) ** 2
-            if slope and 2 * f >= len(x):
-                slopes += square
-            else:
-                values += square
-        total += np.sqrt(values) + np.sqrt(slopes) if slope else values
-    limits, terms = np.finfo(x.dtype), n + m + len(x) + 8
-    return (1 + doubled) * total * np.exp(4 * terms * limits.eps) + terms * np.sqrt(limits.tiny)
-
-
-@jit
-def _sweep(
+def _sweep_symmetric(
     x: Array, y: Array, slope: bool, steps: int, band: int,
     first: int, stop: int, state: Array, live: Array, choices: Array,
 ) -> None:  # fmt: skip
-    """Advance `state` through rows ``first..stop``. With one row of `choices`, none are kept.
-
-    `live` holds the first and last live column, and the bound.
-    """
-    n, m = x.shape[1], y.shape[1]
-    row, moved = state[0], state[1]
-    if first == 0:
-        live[0], live[1], live[2] = 0, m, _straight_path_bound(x, y, slope, steps == 1)
-    first_live, last_live, bound = int(live[0]), int(live[1]), live[2]
+    """`live` holds the first and last live column, and the bound."""
+    row, first_live, last_live, bound = state[0], int(live[0]), int(live[1]), live[2]
     for i in range(first, stop):
-        start, high = _columns(i, n, m, band)
-        low = max(start, first_live)
-        costs, chosen = state[2, : high - low], choices[min(i, len(choices) - 1), low - start :]
-        _row_costs(x, y, i, low, slope, costs, state[3, : high - low])
-        if i == 0:
-            row[2] = costs[0]
-            for j in range(1, 1 if steps == 2 else high):
-                row[j + 2] = costs[j] + row[j + 1]
-                chosen[j] = 2
-        elif steps == 2:
-            _itakura_row(costs, row[low:], moved[low:], chosen)
-        else:
-            done = _symmetric_row(costs, row[low + 1 :], steps == 1, chosen, last_live - low, bound)
-            first_live, last_live = low, low + done - 1
-            while first_live < last_live and row[first_live + 2] > bound:
-                first_live += 1
-            while first_live < last_live and row[last_live + 2] > bound:
-                last_live -= 1
+        start, high = _columns(i, len(x), len(y), band)
+        kept, end = min(i, len(choices) - 1), high
+        low = max(start, first_live, 0) if i else 1
+        diagonal = row[low + 1] if i else row[0]
+        if i:
+            row[low + 1] = np.inf
+        left = row[low + 1]
+        for j in range(low, high):
+            cost, up = _cost(x, y, i, j, slope), row[j + 2]
+            corner = diagonal + cost if steps == 1 else diagonal
+            best = up if up < corner else corner
+            choices[kept, j - start] = (up < corner) + 2 * (left < best)
+            left = cost + (left if left < best else best)
+            row[j + 2], diagonal = left, up
+            if j > last_live and left > bound:
+                end = j + 1
+                break
+        first_live, last_live = low if i else 0, end - 1
+        while first_live < last_live and row[first_live + 2] > bound:
+            first_live += 1
+        while first_live < last_live and row[last_live + 2] > bound:
+            last_live -= 1
     live[0], live[1] = first_live, last_live
+
+
+@jit
+def _sweep_itakura(
+    x: Array, y: Array, slope: bool, steps: int, band: int,
+    first: int, stop: int, state: Array, live: Array, choices: Array,
+) -> None:  # fmt: skip
+    """`state[1]` holds the totals whose last step advanced y."""
+    row, moved, n, m = state[0], state[1], len(x), len(y)
+    for i in range(max(first, 1), stop):
+        start, high = _columns(i, n, m, band)
+        kept, below = min(i, len(choices) - 1), n - 1 - i
+        # No path leaves the parallelogram.
+        low, high = max(start, i // 2, m - 1 - 2 * below), min(high, 2 * i + 1, m - below // 2)
+        for j in range(high - 1, low - 1, -1):
+            cost, far, near = _cost(x, y, i, j, slope), row[j], row[j + 1]
+            origin = far if far < near else near
+            choices[kept, j - start] = (moved[j] < origin) + 2 * (far < near)
+            row[j + 2] = cost + (moved[j] if moved[j] < origin else origin)
+            moved[j] = cost + origin
+        row[low] = row[low + 1] = np.inf
 
 
 @jit
@@ -189,13 +169,16 @@ def _warp(x: Array, y: Array, cost: str, steps: str, band: int, trace: bool) -> 
     if trace:
         _checks.fits_in_memory(float(n) * width, "the warping path", "give a narrower band")
     choices = np.empty((n if trace else 1, width), np.uint8)
-    state, live = np.full((4, m + 2), np.inf, x.dtype), np.empty(3)
+    state, live = np.full((2, m + 2), np.inf, x.dtype), np.empty(3)
     slope, pattern = cost == "slope", ("symmetric1", "symmetric2", "itakura").index(steps)
-    x, y = _features(x, slope), _features(y, slope)
-    rows = max(_CELLS_PER_CALL // (width * len(x)), 1)
+    if slope:
+        x, y = _with_slopes(x), _with_slopes(y)
+    _start(x, y, slope, pattern, state, live)
+    sweep = _sweep_itakura if steps == "itakura" else _sweep_symmetric
+    rows = max(_CELLS_PER_CALL // (width * x.shape[1]), 1)
     for first in range(0, n, rows):
         checkpoint()
-        _sweep(x, y, slope, pattern, band, first, min(first + rows, n), state, live, choices)
+        sweep(x, y, slope, pattern, band, first, min(first + rows, n), state, live, choices)
     total = state[0, -1]
     if not total < np.inf:
         raise ValueError("the path's cost overflows; scale the series down")
