@@ -11,7 +11,9 @@ def test_settings_survive_toml_and_json(tmp_path):
     path = tmp_path / "settings.toml"
     path.write_text('bcg = "AccZ"\necg = 0\nband = [2, 45]\ncalibration = [[5, 60], [9, 90]]')
     settings = Settings.from_toml(path)
-    assert settings == Settings(bcg=["AccZ"], ecg=0, band=(2, 45), calibration=[(5, 60), (9, 90)])
+    assert settings == Settings(
+        bcg=["AccZ"], ecg=0, passband=(2, 45), calibration=[(5, 60), (9, 90)]
+    )
     assert json.loads(json.dumps(settings.to_dict())) == settings.to_dict()
     assert Settings.from_dict(settings.to_dict()) == settings
 
@@ -21,8 +23,8 @@ def test_settings_survive_toml_and_json(tmp_path):
     [
         ("windw = 60", "did you mean 'window'"),
         ("window = 'long'", "window must be a number"),
-        ("band = [40, 1]", "lower and then a higher"),
-        ("band = 3", "pairs"),
+        ("passband = [40, 1]", "lower and then a higher"),
+        ("passband = 3", "pairs"),
         ("fs = nan", "finite"),
         ("ecg = 1.5", "name or number"),
         ("skip = ['beats']", "one of"),

@@ -63,7 +63,7 @@ def test_version_1_still_loads_and_reports(tmp_path, monkeypatch):
     monkeypatch.setattr(FigureCanvasAgg, "print_to_buffer", lambda _: (bytes(4), (1, 1)))
     old = load(VERSION_1)
     assert len(old.beats) == old.summary["beats"] == 43
-    assert old.settings.band == (1, 40)
+    assert old.settings.passband == (1, 40)
     assert old.waveform.shape == (125,)
     assert "Spectrum through the beat" in report.write(old, tmp_path).read_text(encoding="utf-8")
 

@@ -14,7 +14,7 @@ import ballisto
 
 ROOT = Path(ballisto.__file__).parent
 LAYERS = [
-    "_version _checks _filters _result",
+    "_version _checks _filters _names _result",
     "_kernels _core",
     "dtw ar geometry",
     "beats recording",

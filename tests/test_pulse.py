@@ -132,7 +132,7 @@ def test_calibration_is_the_regression_line():
     fit = pulse.calibrate([*measured, np.nan], [*reference, 0.07])
     line = stats.linregress(reference, measured)
     assert (fit.slope, fit.intercept, fit.r) == pytest.approx(line[:3])
-    assert fit.deviation == pytest.approx(line.stderr * np.sqrt(30) * reference.std())
+    assert fit.sd == pytest.approx(line.stderr * np.sqrt(30) * reference.std())
     assert_allclose(fit.residuals, [*(measured - line.slope * reference - line.intercept), np.nan])
     assert_allclose(fit.apply(line.slope * reference + line.intercept), reference)
 
@@ -157,7 +157,7 @@ def test_the_extended_law_is_equation_1_on_either_branch(coefficients, outside):
     pressures = a * np.log(b / ((d / velocities - c) ** 2 - 1))
     law = pulse.fit_pressure(velocities, pressures, form="extended")
     assert law.coefficients == pytest.approx(coefficients, rel=1e-3)
-    assert law.deviation < 1e-4
+    assert law.sd < 1e-4
     assert_allclose(law.velocity(pressures), velocities, rtol=1e-5)
     with pytest.raises(ValueError, match=f"domain, between .* got {outside};"):
         law.pressure(outside)
@@ -173,9 +173,9 @@ def test_a_pressure_that_no_velocity_gives_is_refused():
 def test_variability_takes_no_change_across_a_gap():
     result = pulse.variability([80, 82, np.nan, 100, 98])
     assert (result.mean, result.rmssd, result.count) == (90, 2, 4)
-    assert result.deviation == pytest.approx(np.sqrt(328 / 3))
+    assert result.sd == pytest.approx(np.sqrt(328 / 3))
     nothing = pulse.variability([])
-    assert np.isnan([nothing.mean, nothing.deviation, nothing.rmssd]).all()
+    assert np.isnan([nothing.mean, nothing.sd, nothing.rmssd]).all()
 
 
 X = np.zeros((500, 1))

@@ -15,6 +15,13 @@ def runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
+def common_spans(first: Floats, second: Floats) -> Floats:
+    """The stretches that lie in both ``(count, 2)`` lists of disjoint spans."""
+    edges, where = np.unique(np.vstack([first, second]).ravel(), return_inverse=True)
+    depth = np.cumsum(np.bincount(where, np.tile([1, -1], len(where) // 2)))
+    return edges[np.diff(depth == 2, prepend=False)].reshape(-1, 2)
+
+
 def bridge_gaps(x: NDArray[Any]) -> tuple[Floats, NDArray[np.bool_] | None]:
     """`x` as float64 with straight lines across what is not finite, and where that was, or None."""
     x = np.asarray(x, dtype=np.float64)

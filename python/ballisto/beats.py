@@ -9,7 +9,7 @@ from . import _checks
 from ._checks import Floats
 from ._result import Result
 
-__all__ = ["Beats"]
+__all__ = ["Beats", "as_beats"]
 
 
 class Beats(Result):

@@ -1,6 +1,6 @@
 """A recording: named channels, each at its own rate."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from datetime import datetime
 
 import numpy as np
@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from . import _checks
 from ._checks import Floats
+from ._filters import common_spans
+from ._names import UnknownChannel, channel_index, listed
 from ._result import Result
 
 __all__ = ["Annotation", "Channel", "Recording"]
-
-_MOST_LISTED = 64
 
 
 class Annotation(Result):
@@ -138,7 +138,7 @@ class Recording(Result):
     def __contains__(self, key: str | int) -> bool:
         try:
             self[key]
-        except _UnknownChannel:
+        except UnknownChannel:
             return False
         return True
 
@@ -147,49 +147,3 @@ class Recording(Result):
 
     def __repr__(self) -> str:
         return f"Recording({self.duration:.6g} s of {listed(self.names)})"
-
-
-class _UnknownChannel(KeyError, ValueError):
-    def __str__(self) -> str:  # KeyError would put the message in quotes.
-        return str(self.args[0])
-
-
-def channel_index(key: str | int, names: Sequence[str], units: Sequence[str]) -> int:
-    """The position of the channel that `key` means. A name wins over a number given as text."""
-    if isinstance(key, bool) or not isinstance(key, str | int | np.integer):
-        raise TypeError(f"a channel is chosen by its name or number, got {key!r}")
-    if isinstance(key, str):
-        folded = _fold(key)
-        found = [at for at, name in enumerate(names) if name == key] or [
-            at
-            for at, (name, unit) in enumerate(zip(map(_fold, names), units, strict=True))
-            if folded in (name, _fold(f"{name}({unit})"), _fold(f"{name}[{unit}]"))
-        ]
-        if len(found) == 1:
-            return found[0]
-        if found:
-            raise _UnknownChannel(f"{key!r} fits the channels {found}; choose one by its number")
-        if folded.isdecimal() and int(folded) < len(names):
-            return int(folded)
-    elif -len(names) <= key < len(names):
-        return int(key) % len(names)
-    raise _UnknownChannel(
-        f"there is no channel {key!r}; the channels, numbered from 0, are {listed(names)}"
-    )
-
-
-def listed(names: Sequence[str]) -> str:
-    """Channel names for a message."""
-    rest = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
-    return (", ".join(map(repr, names[:_MOST_LISTED])) or "none") + rest
-
-
-def common_spans(first: Floats, second: Floats) -> Floats:
-    """The stretches that lie in both ``(count, 2)`` lists of disjoint spans."""
-    edges, where = np.unique(np.vstack([first, second]).ravel(), return_inverse=True)
-    depth = np.cumsum(np.bincount(where, np.tile([1, -1], len(where) // 2)))
-    return edges[np.diff(depth == 2, prepend=False)].reshape(-1, 2)
-
-
-def _fold(name: str) -> str:
-    return "".join(name.split()).casefold()

@@ -99,5 +99,5 @@ def pressure(work: Work, velocities: Floats | None) -> None:
         )
     pressures = work.columns["pressure"] = law.pressure(velocities)
     spread = _pulse.variability(pressures)
-    work.record(pressure_mean=spread.mean, pressure_sd=spread.deviation)
+    work.record(pressure_mean=spread.mean, pressure_sd=spread.sd)
     work.record(pressure_rmssd=spread.rmssd)

@@ -114,14 +114,14 @@ def _reference_times(reference: Any, source: Source) -> Floats:
 
 def _find_beats(work: Work) -> None:
     """Detectors see the samples as recorded. After them, each signal is kept at a lower rate."""
-    source, roles, band = work.source, work.source.roles, work.settings.band
+    source, roles, passband = work.source, work.source.roles, work.settings.passband
     with work.timed("read"):
         if roles["ecg"]:
             work.ecg = source.load(roles["ecg"])
     work.run("ecg_beats", _rhythm.ecg_beats, work.ecg)
     work.run("waves", _rhythm.waves, work.ecg)
     with work.timed("read"):
-        work.ecg = slowed(work.ecg, band)
+        work.ecg = slowed(work.ecg, passband)
         if roles["resp"]:
             long = source.duration * source.rates[roles["resp"][0]] > MOST_VALUES / 4
             work.resp = source.load(roles["resp"], slow=long)
@@ -159,8 +159,8 @@ def _load_mechanical(work: Work) -> None:
 
 def _filter(work: Work) -> None:
     if work.groups:
-        work.bcg = slowed(work.bcg, work.settings.band)
-        work.filtered = band_limited(work.bcg, work.settings.band)
+        work.bcg = slowed(work.bcg, work.settings.passband)
+        work.filtered = band_limited(work.bcg, work.settings.passband)
         work.details["working_fs"] = work.filtered.fs
 
 

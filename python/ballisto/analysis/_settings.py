@@ -60,7 +60,7 @@ class Settings:
         The part to analyse, in seconds. Times in the results count from `start`.
     method
         The detector of mechanical beats: see `ballisto.bcg.detect`.
-    band
+    passband
         The edges in Hz of the filter before averaging. It removes gravity, breathing and hum.
     window
         Seconds. Longer recordings are averaged in windows of this length.
@@ -83,14 +83,14 @@ class Settings:
     start: float | None = None
     stop: float | None = None
     method: str = "template"
-    band: Sequence[float] = (1.0, 40.0)
+    passband: Sequence[float] = (1.0, 40.0)
     window: float = 600.0
     smoothness: float = 0.2
     skip: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
-            "band": _span("band", self.band, least=0.01),
+            "passband": _span("passband", self.passband, least=0.01),
             "calibration": tuple(_pair("calibration", p) for p in _several(self.calibration)),
             "window": _checks.number("window", self.window, least=10),
             "smoothness": _checks.number("smoothness", self.smoothness, least=0),

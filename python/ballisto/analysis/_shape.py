@@ -37,7 +37,7 @@ def spectrum(work: Work, chosen: Chosen | None) -> None:
     first = max(int((cycles[0, 0] - 5) * fs), 0)
     x = work.bcg.x[first : int((cycles[-1, 1] + 5) * fs), chosen.strongest]
     # With no upper edge, no pole is spent on the filter's own slope.
-    x = _filters.bandpass(x, fs, work.settings.band[0], None)
+    x = _filters.bandpass(x, fs, work.settings.passband[0], None)
     x, rate = _filters.resample(x, fs, min(fs, _RATE))
     edges = np.rint((cycles - first / fs) * rate).astype(np.intp)
     parts = [x[start:stop] for start, stop in edges if np.isfinite(x[start:stop]).all()]

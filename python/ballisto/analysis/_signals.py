@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks, _filters
 from .._checks import Floats
-from ..recording import Channel, Recording, channel_index, listed
+from .._names import channel_index, listed
+from ..recording import Channel, Recording
 from ._roles import guess_roles
 from ._settings import ROLES, Settings
 
@@ -31,23 +32,23 @@ class Signal:
 
 
 def prepare(
-    x: ArrayLike, fs: float, *, band: Sequence[float] = Settings.band
+    x: ArrayLike, fs: float, *, passband: Sequence[float] = Settings.passband
 ) -> tuple[Floats, float]:
     """Mechanical channels as `analyze` averages them, and their new rate in Hz.
 
     The rate of `x`, ``(samples,)`` or ``(samples, channels)``, is divided by the largest whole
-    number that leaves 200 Hz and five times the band's upper edge. Then a second-order Butterworth
-    filter with the edges `band` (Hz) runs forwards and backwards. Gaps stay gaps.
+    number that leaves 200 Hz and five times the upper edge. Then a second-order Butterworth
+    filter with the edges `passband` (Hz) runs forwards and backwards. Gaps stay gaps.
     """
-    band = Settings(band=band).band
+    passband = Settings(passband=passband).passband
     signal = Signal(_checks.signal("x", x), _checks.positive("fs", fs))
-    y = band_limited(slowed(signal, band), band)
+    y = band_limited(slowed(signal, passband), passband)
     return y.x[:, 0] if np.ndim(x) == 1 else y.x, y.fs
 
 
-def slowed(signal: Signal, band: Sequence[float]) -> Signal:
-    """`signal` at the lowest rate that keeps `band` whole."""
-    factor = _factor(signal.fs, band)
+def slowed(signal: Signal, passband: Sequence[float]) -> Signal:
+    """`signal` at the lowest rate that keeps `passband` whole."""
+    factor = _factor(signal.fs, passband)
     if factor == 1:
         return signal
     y = np.empty((-(-len(signal.x) // factor), signal.x.shape[1]), order="F")
@@ -56,17 +57,17 @@ def slowed(signal: Signal, band: Sequence[float]) -> Signal:
     return Signal(y, signal.fs / factor)
 
 
-def band_limited(signal: Signal, band: Sequence[float]) -> Signal:
+def band_limited(signal: Signal, passband: Sequence[float]) -> Signal:
     """`signal` through the zero-phase filter."""
     y = np.empty(signal.x.shape, order="F")
     for column, out in zip(signal.x.T, y.T, strict=True):
-        out[:] = _filters.bandpass(column, signal.fs, *band)
+        out[:] = _filters.bandpass(column, signal.fs, *passband)
     return Signal(y, signal.fs)
 
 
-def _factor(fs: float, band: Sequence[float]) -> int:
+def _factor(fs: float, passband: Sequence[float]) -> int:
     # The allowance treats a measured rate of 999.7 Hz like a nominal 1000.
-    return max(int(1.01 * fs / max(_LEAST_RATE, 5 * band[1])), 1)
+    return max(int(1.01 * fs / max(_LEAST_RATE, 5 * passband[1])), 1)
 
 
 def _decimate(x: NDArray[Any], factor: int) -> Floats:
@@ -178,7 +179,7 @@ class Source:
         """These channels at the rate of the fastest; slowed if `slow`, or if they are too many."""
         fs = max(self.rates[number] for number in numbers)
         if slow or (len(numbers) > 1 and self.duration * fs * len(numbers) > MOST_VALUES):
-            fs /= _factor(fs, self._settings.band)
+            fs /= _factor(fs, self._settings.passband)
         if len(numbers) == 1:
             return Signal(self._samples(numbers[0], fs)[:, np.newaxis], fs)
         room = int(self.duration * fs) + 2

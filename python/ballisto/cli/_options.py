@@ -27,7 +27,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     add("--start", metavar="S", type=float, help="begin this many seconds in")
     add("--stop", metavar="S", type=float, help="end this many seconds in")
     add("--method", choices=METHODS, help="the detector of mechanical beats (template)")
-    add("--band", metavar="HZ", nargs=2, type=float, help="the filter before averaging (1 40)")
+    add("--passband", metavar="HZ", nargs=2, type=float, help="the filter before averaging (1 40)")
     add("--window", metavar="S", type=float, help="average in windows of this length (600)")
     add("--smoothness", metavar="X", type=float, help="of the spectrum through the beat (0.2)")
     add("--path-length", metavar="M", type=float, help="the pulse's path, for its velocity")

@@ -12,8 +12,9 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Floats
+from .._names import channel_index
 from .._result import Result
-from ..recording import Annotation, Channel, Recording, channel_index
+from ..recording import Annotation, Channel, Recording
 from . import _source
 from ._files import PathLike, identify
 from ._source import Source, counted, warn

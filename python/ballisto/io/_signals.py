@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._checks import Floats
-from ..recording import common_spans
+from .._filters import common_spans
 from . import _clock
 from ._source import Request, Source, check_gaps, differ
 from ._table import Table, timed

@@ -8,7 +8,8 @@ from functools import partial
 import numpy as np
 
 from .._checks import Floats
-from ..recording import Annotation, listed
+from .._names import listed
+from ..recording import Annotation
 from . import _clock, _labels, _stamps
 from ._source import Loader, Source, Track, check_channel_count, differ, one_by_one
 

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Floats
-from ..recording import listed
+from .._names import listed
 from . import _labels, _stamps
 from ._signals import source_of
 from ._source import Source, check_channel_count, decode

@@ -18,13 +18,13 @@ class Calibration(Result):
     """The line ``transit time = slope * reference + intercept``, in the unit of its data.
 
     `r` is Pearson's coefficient. `residuals` holds each transit time minus the line, NaN for a pair
-    left out, and `deviation` is their standard deviation with two degrees of freedom removed.
+    left out, and `sd` is their standard deviation with two degrees of freedom removed.
     """
 
     slope: float
     intercept: float
     r: float
-    deviation: float
+    sd: float
     residuals: Floats
 
     def apply(self, transit_times: ArrayLike) -> Floats:
@@ -44,7 +44,7 @@ class PressureLaw(Result):
         The least and the greatest velocity of the calibration. Beyond them the law extrapolates.
     residuals
         Each measured pressure minus the law's; NaN for a pair left out.
-    deviation
+    sd
         Their standard deviation, with one degree of freedom removed for each coefficient.
     r
         Pearson's coefficient between the measured pressures and the law's.
@@ -54,7 +54,7 @@ class PressureLaw(Result):
     coefficients: tuple[float, ...]
     velocity_range: tuple[float, float]
     residuals: Floats
-    deviation: float
+    sd: float
     r: float
 
     def pressure(self, velocities: ArrayLike) -> Floats:
@@ -159,8 +159,8 @@ def calibrate(transit_times: ArrayLike, reference: ArrayLike) -> Calibration:
     measured, truth, kept = _paired(2, transit_times=transit_times, reference=reference)
     r = _correlation(truth, measured)
     slope, intercept = _line(truth, measured)
-    residuals, deviation = _scatter(measured, slope * truth + intercept, kept, 2)
-    return Calibration(slope, intercept, r, deviation, residuals)
+    residuals, sd = _scatter(measured, slope * truth + intercept, kept, 2)
+    return Calibration(slope, intercept, r, sd, residuals)
 
 
 def _fit_extended(velocities: Floats, pressures: Floats) -> tuple[float, ...]:
@@ -220,5 +220,5 @@ def fit_pressure(
     coefficients = _line(p, np.log(v)) if form == "logarithmic" else _fit_extended(v, p)
     fitted = _pressure(form, coefficients, v)
     limits = float(v.min()), float(v.max())
-    residuals, deviation = _scatter(p, fitted, kept, unknowns)
-    return PressureLaw(form, coefficients, limits, residuals, deviation, _correlation(p, fitted))
+    residuals, sd = _scatter(p, fitted, kept, unknowns)
+    return PressureLaw(form, coefficients, limits, residuals, sd, _correlation(p, fitted))

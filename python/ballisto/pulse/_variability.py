@@ -12,12 +12,12 @@ from .._result import Result
 class Variability(Result):
     """Figures of `count` pressures, in their unit; NaN where there are too few.
 
-    `deviation` is the sample standard deviation, and `rmssd` the root mean square of the changes
+    `sd` is the sample standard deviation, and `rmssd` the root mean square of the changes
     between successive beats.
     """
 
     mean: float
-    deviation: float
+    sd: float
     rmssd: float
     count: int
 

@@ -174,7 +174,7 @@ def excerpt(analysis: Analysis) -> Html:
     label_last(axes, "Time (s)")
     caption = "A few seconds of signal, with the beats that were found."
     if "excerpt_bcg" in arrays:
-        low, high = summary["settings"]["band"]
+        low, high = summary["settings"]["passband"]
         held = high < 0.45 * summary["details"]["working_fs"]
         band = f"to {low:g}–{high:g} Hz" if held else f"to above {low:g} Hz"
         caption += f" Mechanical channels are filtered {band}."
