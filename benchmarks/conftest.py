@@ -21,7 +21,8 @@ from .measure import Call, Stopwatch
 os.environ.setdefault("NUMBA_NUM_THREADS", "1")
 
 _BOARD = scoreboard.Scoreboard()
-_RACE_SECONDS = 6.0
+_RACE_SECONDS = 4.0
+_WARM: set[tuple[object, str]] = set()
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -55,7 +56,7 @@ def figure() -> Callable[..., None]:
 
 
 @pytest.fixture
-def race(benchmark: Any) -> Callable[..., None]:
+def race(benchmark: Any, request: pytest.FixtureRequest) -> Callable[..., None]:
     """``race(title, ours, peers, *, same, least, twin=True)`` times calls side by side.
 
     `peers` maps names to calls; one that raises `ImportError` is reported as missing.
@@ -76,10 +77,11 @@ def race(benchmark: Any) -> Callable[..., None]:
         own, rivals, missing = Stopwatch(ours), {}, []
         for name, call in peers.items():
             try:
-                rivals[name] = Stopwatch(call)
+                rivals[name] = Stopwatch(call, warm=(request.function, name) in _WARM)
             except ImportError:
                 missing.append(name)
             else:
+                _WARM.add((request.function, name))
                 same(own.answer, rivals[name].answer)
         twin_seconds = _on_numba(ours, same, list(rivals.values())) if twin else None
 
@@ -107,7 +109,7 @@ def _on_numba(ours: Call, same: Callable[[Any, Any], object], rivals: list[Stopw
         watch = Stopwatch(ours)
         for rival in rivals[:1]:
             same(watch.answer, rival.answer)
-        for _ in range(2):
+        for _ in range(min(int(1 / watch.best), 5)):
             watch.round()
         return watch.best
     finally:

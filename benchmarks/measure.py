@@ -17,11 +17,14 @@ _ROUND_SECONDS = 0.03
 class Stopwatch:
     """The best time of one call. Short calls are repeated until a round is long enough to time."""
 
-    def __init__(self, call: Call) -> None:
+    def __init__(self, call: Call, *, warm: bool = False) -> None:
+        """If the code behind `call` is `warm` already, a long first call counts as a round."""
         self.call = call
+        start = time.perf_counter()
         self.answer = call()  # Also the warm-up: imports, compilation, caches.
-        self.repeats, self.best = 1, math.inf
-        self.round()
+        self.repeats, self.best = 1, time.perf_counter() - start
+        if not warm or self.best < 1:
+            self.round()
         self.repeats = math.ceil(_ROUND_SECONDS / self.best)
 
     def round(self) -> None:

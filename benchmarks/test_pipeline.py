@@ -30,12 +30,11 @@ def job(detect, average, spectra, records):
     return results
 
 
-ours = partial(
-    job,
-    lambda lead, fs: ecg.detect(lead, fs).times,
-    lambda beats: dtw.barycenter(beats, threads=1).average,
-    lambda frames, fs: ar.spectrum(ar.burg(frames, 8, threads=1).coefficients, 1, FREQUENCIES, fs),
-)
+def ours(records, detect=lambda lead, fs: ecg.detect(lead, fs).times):
+    def spectra(frames, fs):
+        return ar.spectrum(ar.burg(frames, 8, threads=1).coefficients, 1, FREQUENCIES, fs)
+
+    return job(detect, lambda beats: dtw.barycenter(beats, threads=1).average, spectra, records)
 
 
 def peers(records):
@@ -56,16 +55,14 @@ def peers(records):
     )
 
 
-def alike(own, theirs):
-    """The two detectors place beats a little differently, so what follows can only be close."""
-    beats, shapes, spectra = [], [], []
-    for (times, average, density), (times_2, average_2, density_2) in zip(own, theirs, strict=True):
-        beats.append(evaluate.match(times, times_2).f1)
-        shapes.append(dtw.distance(average, average_2) / np.linalg.norm(average))
-        spectra.append(np.median(np.abs(np.log(density / density_2))))
-    assert np.median(beats) > 0.99
-    assert np.median(shapes) < 0.2
-    assert np.median(spectra) < 0.1
+def alike(records, own, theirs):
+    """The detectors differ a little, so the rest is checked on the peer's beats."""
+    matches = (evaluate.match(a[0], b[0]) for a, b in zip(own, theirs, strict=True))
+    assert evaluate.pool(matches).f1 > 0.99
+    their_beats = (times for times, _, _ in theirs)
+    for a, b in zip(ours(records, lambda *_: next(their_beats)), theirs, strict=True):
+        np.testing.assert_allclose(a[1], b[1], rtol=0, atol=1e-9 * np.abs(b[1]).max())
+        np.testing.assert_allclose(a[2], b[2], rtol=1e-4)
 
 
 @pytest.mark.parametrize("source", ["simulated", "vhd"])
@@ -84,7 +81,7 @@ def test_pipeline(race, request, source):
         f"Beats, DBA and spectra, {len(records)} {source} records",
         partial(ours, records),
         {"sleepecg + dtaidistance + librosa": partial(peers, records)},
-        same=alike,
+        same=partial(alike, records),
         least=10,
         twin=source == "simulated",
     )
