@@ -51,6 +51,13 @@ def test_slow_and_fast_hearts_lose_no_beat(backend, rate):
     assert_allclose(ecg.detect(x, FS).times, times, rtol=0, atol=0.004)
 
 
+def test_a_raised_p_wave_and_st_segment_do_not_move_the_mark_to_q(backend):
+    lags = np.arange(int(40.5 * FS))[:, None] / FS - TIMES
+    waves = [(-0.12, 0.025, 0.25), (-0.022, 0.008, -0.33), (0, 0.008, 1), (0.11, 0.05, 0.3)]
+    x = sum(size * np.exp(-0.5 * ((lags - at) / width) ** 2) for at, width, size in waves)
+    assert_allclose(ecg.detect(x.sum(axis=1), FS).times, TIMES, atol=0.003)
+
+
 def test_a_t_wave_as_tall_as_r_is_no_beat(backend):
     assert_allclose(ecg.detect(heart(t_height=1)[1], FS).times, TIMES, rtol=0, atol=0.002)
 

@@ -160,7 +160,11 @@ EcgExtremes extremes(const double* level) {
     below |= less_bits(wave[v], broadcast(high)) << v * kStep;
     above |= less_bits(broadcast(low), wave[v]) << v * kStep;
   }
-  return {high, low, lowest_bit(~below) - kEcgCore / 2, lowest_bit(~above) - kEcgCore / 2};
+  const int top = lowest_bit(~below) - kEcgCore / 2, bottom = lowest_bit(~above) - kEcgCore / 2;
+  // A P wave or a raised ST segment lifts the line, so the level before the complex counts half.
+  const int k = (top < bottom ? top : bottom) - 5;
+  const double rest = 0.5 * (((level[k - 1] + level[k + 1]) + 2.0 * level[k]) - (base + tilt * k));
+  return {high - rest, low - rest, top, bottom};
 }
 
 // The length of the kEcgShape values v * scale; never 0.

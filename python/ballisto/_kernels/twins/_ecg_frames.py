@@ -86,7 +86,10 @@ def extremes(levels: Doubles, frame: int) -> tuple[float, float, int, int]:
             high, top = wave, k
         if wave < low:
             low, bottom = wave, k
-    return high, low, top, bottom
+    k = min(top, bottom) - 5
+    at = frame + k
+    rest = 0.5 * (((levels[at - 1] + levels[at + 1]) + 2 * levels[at]) - (base + tilt * k))
+    return high - rest, low - rest, top, bottom
 
 
 @jit
