@@ -4,7 +4,7 @@ file(STRINGS python/ballisto/_version.py version_line REGEX "^__version__")
 string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
 project(ballisto VERSION ${version} LANGUAGES CXX)
 
-option(BALLISTO_PYTHON "Build the Python extension" ${SKBUILD})
+option(BALLISTO_PYTHON "Build the Python extension" OFF)
 option(BALLISTO_TESTS "Build the C++ tests" OFF)
 option(BALLISTO_WERROR "Treat compiler warnings as errors" OFF)
 
