@@ -33,8 +33,8 @@ class Race:
         if self.peers:
             fastest = min(self.peers, key=self.peers.__getitem__)
             peer = f"{fastest}, {_milliseconds(self.peers[fastest])}"
-            ratio = f"**{self.ratio:.{1 if self.ratio > 2 else 2}f}x**"
-            twin = f"{self.peers[fastest] / self.twin:.1f}x" if self.twin else ""
+            ratio = f"**{_times(self.ratio)}**"
+            twin = _times(self.peers[fastest] / self.twin) if self.twin else ""
             target = _verdict(self.ratio, self.least, None)
         if self.missing:
             peer += f" (missing: {', '.join(self.missing)})"
@@ -71,10 +71,16 @@ class Scoreboard:
         text = "\n\n".join(filter(None, parts)) + "\n"
         folder.mkdir(parents=True, exist_ok=True)
         (folder / "speed.md").write_text(text, encoding="utf-8")
-        if any(race.peers for race in self.races):
-            _chart([race for race in self.races if race.peers], folder / "speed.svg")
+        # A target below 1 sets a budget against other work, which is no race to chart.
+        charted = [race for race in self.races if race.peers and (race.least or 1) >= 1]
+        if charted:
+            _chart(charted, folder / "speed.svg")
             text += f"\nChart: {folder / 'speed.svg'}\n"
         return text
+
+
+def _times(ratio: float) -> str:
+    return f"{ratio:.{1 if ratio >= 1 else 3}f}x"
 
 
 def _milliseconds(seconds: float) -> str:

@@ -134,6 +134,6 @@ def test_ar_time_varying(race, figure):
         same=same,
         least=10,
     )
-    calls = (partial(ar.sliding, part, 200.0, hop=0.04, threads=1) for part in (x[:20_000], x))
+    calls = (partial(ar.sliding, part, 200.0, hop=0.04, threads=1) for part in (x, np.tile(x, 10)))
     short, long = seconds(*calls)
     figure("Sliding AR: time for ten times the duration", long / short, "x", most=11)

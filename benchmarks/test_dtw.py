@@ -213,8 +213,10 @@ def test_two_threads(figure, name):
 
 
 def test_time_is_linear_in_the_beats(figure):
-    xs = beats(1280, 250)
-    few, many = seconds(*(partial(dtw.barycenter, xs[:n], threads=1) for n in (128, 1280)))
+    xs = np.tile(beats(128, 250), (100, 1))
+    few, many = seconds(
+        *(partial(dtw.barycenter, xs[:n], threads=1) for n in (1280, 12_800)), rounds=3
+    )
     figure("DBA: time for ten times the beats", many / few, "x", most=11)
 
 

@@ -182,7 +182,7 @@ Barycenter<T> barycenter(const std::vector<Series<T>>& xs, Series<T> start, size
   const int threads =
       detail::plan_threads(execution, sorted.groups(), 0.3 * cells * double(xs.size()));
   auto aligners = make_aligners<T>(threads, options, true);
-  const bool batched = cells * sizeof(detail::Choices) <= kMostBatchedPathBytes;
+  const bool batched = cells * sizeof(detail::Choices<T>) <= kMostBatchedPathBytes;
 
   // A tally holds, for each sample, the channels' sums and their count; and last, the cost.
   // Groups run a wave at a time, so memory does not grow with their number.

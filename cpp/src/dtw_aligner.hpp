@@ -65,13 +65,14 @@ class Aligner {
     sweep_.rows = ptrdiff_t(x.samples);
     const ptrdiff_t cells = plan_strips();
     if (trace_) {
-      require_memory(double(cells) * sizeof(Choices), "the warping path", "give a narrower band");
+      require_memory(double(cells) * sizeof(Choices<T>), "the warping path",
+                     "give a narrower band");
       sweep_.choices = choices_.reserve(std::size_t(cells));
       rows_.resize(strips_.size() * std::size_t(height_) + 1);
       Row* row = rows_.data() + 1;
       for (const Strip& strip : strips_) {
         for (unsigned r = 0; r < unsigned(height_); ++r) {
-          *row++ = {strip.origin + ptrdiff_t(r * kRows + r % kRows), 1u << r / kRows};
+          *row++ = {strip.origin + ptrdiff_t(r * kRows + r % kRows), 1u << bit_of(r / kRows)};
         }
       }
     }
@@ -104,24 +105,29 @@ class Aligner {
   template <class Visit>
   void trace(std::size_t k, Visit&& visit) const {
     const Row* const rows = rows_.data() + 1;
-    const Choices* const choices = sweep_.choices;
+    const Choices<T>* const choices = sweep_.choices;
     ptrdiff_t i = sweep_.rows - 1, j = sweep_.columns[k] - 1;
     // The choices cannot be predicted, so the loops use arithmetic and not branches.
-    const auto bit = [&](uint8_t bits, ptrdiff_t row) {
-      return ptrdiff_t((bits & rows[row].lane << k) != 0);
+    const unsigned shift = bit_of(unsigned(k));
+    const auto first = [&](Choices<T> cell) {
+      return (cell.bytes[0] & rows[i].lane << shift) != 0;
+    };
+    const auto second = [&](Choices<T> cell) {
+      const unsigned lane = rows[i].lane << shift;
+      return (sizeof(T) == 4 ? cell.bytes[sizeof cell - 1] & lane : cell.bytes[0] & lane << 2) != 0;
     };
     if (sweep_.pattern == Pattern::itakura) {
       while (i > 0) {
         visit(i, j);
-        if (bit(choices[rows[i].origin + j * kRows].first, i)) visit(--i, j);
+        if (first(choices[rows[i].origin + j * kRows])) visit(--i, j);
         --i, --j;
-        j -= bit(choices[rows[i].origin + j * kRows].second, i);
+        j -= second(choices[rows[i].origin + j * kRows]);
       }
     } else {
       for (ptrdiff_t origin = rows[i].origin; i + j > 0;) {
         visit(i, j);
-        const Choices& chosen = choices[origin + j * kRows];
-        const ptrdiff_t left = bit(chosen.second, i), up = bit(chosen.first, i);
+        const Choices<T> chosen = choices[origin + j * kRows];
+        const ptrdiff_t left = second(chosen), up = first(chosen);
         origin += (rows[i - 1].origin - origin) & (left - 1);
         i += left - 1;
         j -= up <= left;
@@ -141,6 +147,8 @@ class Aligner {
   static constexpr ptrdiff_t kCellsPerCheckpoint = 2'000'000;
   // In a narrower band, finding the bound costs more than it saves.
   static constexpr ptrdiff_t kNarrowestPruned = 80;
+
+  static unsigned bit_of(unsigned lane) { return sizeof(T) == 4 ? lane : lane / 2 * 4 + lane % 2; }
 
   ptrdiff_t longest() const { return sweep_.columns[sweep_.count - 1]; }
 
@@ -231,7 +239,7 @@ class Aligner {
   Sweep<T> sweep_{};
   ptrdiff_t height_ = 0, features_ = 0;
   Scratch<T> x_, y_, x_lanes_, edge_, fence_;
-  Scratch<Choices> choices_;
+  Scratch<Choices<T>> choices_;
   std::vector<Row> rows_;  // From row -1.
   std::vector<Strip> strips_;
 };

@@ -22,17 +22,29 @@ BALLISTO_INLINE Vec<T> shift_lanes(Vec<T> before, Vec<T> v) {
 #endif
 }
 
-// Bit k says whether a < b in lane k, for values that are not negative. Those are ordered like
-// their bit patterns, and an integer subtraction leaves the floating-point units free.
+// Stores whether a < b and whether c < d. No total is negative, so they are ordered like their bit
+// patterns, and integer subtraction leaves the floating-point units free. Without volatile, gcc
+// spends more on merging the bytes than on storing them.
 template <class T>
-BALLISTO_INLINE uint8_t cheaper(Vec<T> a, Vec<T> b) {
+BALLISTO_INLINE void choose(volatile Choices<T>* choices, Vec<T> a, Vec<T> b, Vec<T> c, Vec<T> d) {
 #ifdef BALLISTO_X86
   using Integers = decltype(a < b);
-  const auto difference = Integers(a) - Integers(b);
-  return uint8_t(sizeof(T) == 4 ? BALLISTO_X86(movemask_ps)(Vec<float>(difference))
-                                : BALLISTO_X86(movemask_pd)(Vec<double>(difference)));
+  const auto first = Vec<float>(Integers(a) - Integers(b));
+  const auto second = Vec<float>(Integers(c) - Integers(d));
+  if constexpr (sizeof(T) == 4) {
+    choices->bytes[0] = uint8_t(BALLISTO_X86(movemask_ps)(first));
+    choices->bytes[1] = uint8_t(BALLISTO_X86(movemask_ps)(second));
+  } else {
+    const Vec<float> high_halves = BALLISTO_X86(shuffle_ps)(first, second, 0xdd);
+    choices->bytes[0] = uint8_t(BALLISTO_X86(movemask_ps)(high_halves));
+  }
 #else
-  return uint8_t(less_bits(a, b));
+  if constexpr (sizeof(T) == 4) {
+    choices->bytes[0] = uint8_t(less_bits(a, b));
+    choices->bytes[1] = uint8_t(less_bits(c, d));
+  } else {
+    choices->bytes[0] = uint8_t(less_bits(a, b) | less_bits(c, d) << 2);
+  }
 #endif
 }
 
@@ -101,21 +113,18 @@ struct Front {
   static constexpr int kPassed = P == Pattern::itakura ? 2 : 1;
   Vec<T> total[kRows], diagonal[kRows], passed[kRows][kPassed];
 
-  // Without volatile, gcc spends more on merging the choices' bytes than on storing them.
   template <bool Trace>
-  BALLISTO_INLINE void step(int r, Vec<T> cost, const Vec<T>* above, volatile Choices* choices) {
+  BALLISTO_INLINE void step(int r, Vec<T> cost, const Vec<T>* above, Choices<T>* choices) {
     if constexpr (P == Pattern::itakura) {
       const Vec<T> sum = cost + vmin(above[1], diagonal[r]);
-      if (Trace) choices->first = cheaper<T>(above[1], diagonal[r]);
-      if (Trace) choices->second = cheaper<T>(total[r], sum);
+      if (Trace) choose<T>(choices, above[1], diagonal[r], total[r], sum);
       passed[r][0] = vmin(total[r], sum);
       passed[r][1] = cost + diagonal[r];
       total[r] = sum;
     } else {
       const Vec<T> corner = P == Pattern::symmetric2 ? diagonal[r] + cost : diagonal[r];
       const Vec<T> best = vmin(above[0], corner), left = passed[r][0];
-      if (Trace) choices->first = cheaper<T>(above[0], corner);
-      if (Trace) choices->second = cheaper<T>(left, best);
+      if (Trace) choose<T>(choices, above[0], corner, left, best);
       passed[r][0] = cost + vmin(left, best);
     }
     diagonal[r] = above[0];
@@ -162,7 +171,7 @@ struct StripSweep {
     if (top == 0) {
       // The corner is its own cost, whatever the steps.
       front.total[0] = front.passed[0][0] = Costs<T, 0, false>(sweep)(0, 0);
-      if (Trace) sweep.choices[strip.origin] = {0, 0};
+      if (Trace) sweep.choices[strip.origin] = {};
       now = 1;
     }
   }
@@ -175,7 +184,7 @@ struct StripSweep {
   BALLISTO_INLINE void take_steps(Front<T, P>& f, const Cost& costs, ptrdiff_t stop) {
     T* const edge = sweep.edge;
     const T* const fence = sweep.fence;
-    Choices* const choices = sweep.choices;
+    Choices<T>* const choices = sweep.choices;
     const ptrdiff_t origin = strip.origin, row = top;
     const auto take = [&](ptrdiff_t t) BALLISTO_INLINE_LAMBDA {
       Vec<T> above[kPassed];

@@ -20,11 +20,14 @@ constexpr int kMostLanes = 8;
 
 enum class Pattern { symmetric1, symmetric2, itakura };
 
-// A cell's choices, with bit l for lane l.
+// A cell's two choices in each lane.
 // Symmetric: first if the cell above beats the diagonal, second if the left one beats both.
 // Itakura: first if y stood still, second if the cell to the left is cheaper than this one.
+// For float they take a byte each, with bit l for lane l. For double they share a byte, in which
+// each two lanes have their first and then their second choices.
+template <class T>
 struct Choices {
-  uint8_t first, second;
+  uint8_t bytes[sizeof(T) == 4 ? 2 : 1];
 };
 
 struct Strip {
@@ -46,7 +49,7 @@ struct Sweep {
   T* edge;                              // Vectors [column][1, or 2 for Itakura]: the row above.
   T* x_lanes;                           // Scratch vectors [feature][kRows].
   const Strip* strips;
-  Choices* choices;  // Null if no path is wanted.
+  Choices<T>* choices;  // Null if no path is wanted.
   int count;
   ptrdiff_t columns[kMostLanes];    // Of each y, rising.
   T bounds[kMostLanes];             // In each lane, cells below this are live.

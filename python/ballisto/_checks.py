@@ -100,6 +100,8 @@ def positive(name: str, value: Any) -> float:
 
 def integer(name: str, value: Any, *, least: int = 0, most: int = sys.maxsize) -> int:
     """A whole number in ``least..most``."""
+    if type(value) is int and least <= value <= most:
+        return value
     if isinstance(value, bool) or not isinstance(value, int | np.integer):
         raise TypeError(f"{name} must be a whole number, got {value!r}")
     _within(name, value, least, most)

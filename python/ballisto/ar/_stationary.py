@@ -47,7 +47,7 @@ def levinson(r: ArrayLike, *, threads: int | None = None) -> Model:
     autocorrelation raises a `ValueError` that names the row and the order.
     """
     r = _batch("r", r)
-    return _fit(kernels.ar_levinson, "r", r, _checks.thread_count(threads))
+    return _fit(kernels.ar_levinson, "r", r, threads)
 
 
 def burg(frames: ArrayLike, order: int, *, threads: int | None = None) -> Model:
@@ -63,7 +63,7 @@ def burg(frames: ArrayLike, order: int, *, threads: int | None = None) -> Model:
             f"order must be below the frames' {frames.shape[-1]} samples, got {order}; "
             "the samples run along the last axis"
         )
-    return _fit(kernels.ar_burg, "frames", frames, order, _checks.thread_count(threads))
+    return _fit(kernels.ar_burg, "frames", frames, threads, order)
 
 
 def _batch(name: str, value: ArrayLike) -> Floats:
@@ -73,13 +73,15 @@ def _batch(name: str, value: ArrayLike) -> Floats:
     return array
 
 
-def _fit(kernel: Any, name: str, array: Floats, *arguments: int) -> Model:
+def _fit(kernel: Any, name: str, array: Floats, threads: int | None, *arguments: int) -> Model:
+    # Counting the CPUs would take longer than a small fit.
+    count = 1 if threads is None and array.size < 256 else _checks.thread_count(threads)
     try:
-        a, k, variance = kernel(array.reshape(-1, array.shape[-1]), *arguments)
+        a, k, variance = kernel(array.reshape(-1, array.shape[-1]), *arguments, count)
     except ValueError:
         _checks.finite(name, array)
         raise
+    if array.ndim == 1:
+        return Model(a[0], k[0], variance[0])
     lead = array.shape[:-1]
-    return Model(
-        a.reshape(*lead, a.shape[1]), k.reshape(*lead, k.shape[1]), variance.reshape(lead)[()]
-    )
+    return Model(a.reshape(*lead, a.shape[1]), k.reshape(*lead, k.shape[1]), variance.reshape(lead))
