@@ -221,7 +221,7 @@ def test_foreign_weights_are_refused(tmp_path, arrays, words):
 def test_only_training_needs_pytorch(made, monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
     assert f1(made, bcg.detect(made.bcg, FS, method="network")) > 0.98
-    with pytest.raises(ImportError, match=r"ballisto\[train\]"):
+    with pytest.raises(ImportError, match="train extra"):
         bcg.train_network(made.bcg, FS, made.j_times)
 
 

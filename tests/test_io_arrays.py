@@ -148,7 +148,7 @@ def test_hdf5_never_reads_other_files_or_what_was_never_written(tmp_path):
 def test_a_missing_extra_says_how_to_install_it(tmp_path, monkeypatch, module, name):
     monkeypatch.setitem(sys.modules, module, None)
     (tmp_path / name).write_bytes(b"\0" * 99)
-    with pytest.raises(ValueError, match=r"pip install 'ballisto\[formats\]'"):
+    with pytest.raises(ValueError, match="formats extra"):
         read(tmp_path / name)
 
 

@@ -48,7 +48,7 @@ def train_network(
     try:
         import torch
     except ImportError as error:
-        raise ImportError("training needs PyTorch; pip install 'ballisto[train]'") from error
+        raise ImportError("training needs PyTorch; install ballisto's train extra") from error
 
     windows, offsets = map(torch.from_numpy, _examples(x, fs, beats, rng))
     first = init.layers if init else [_random_layer(rng, *shape) for shape in pairwise(_WIDTHS)]

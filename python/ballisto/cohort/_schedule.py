@@ -28,7 +28,7 @@ def pool(executor: Executor | None, scheduler: str | None, workers: int | None) 
         try:
             from distributed import Client
         except ImportError:
-            raise ImportError("a scheduler needs Dask: pip install 'ballisto[dask]'") from None
+            raise ImportError("a scheduler needs Dask: install ballisto's dask extra") from None
         with Client(scheduler, set_as_default=False) as client:
             yield client.get_executor(pure=False), lambda: workers or _dask_width(client)
     else:

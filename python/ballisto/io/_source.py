@@ -102,5 +102,5 @@ def optional(module: str, purpose: str) -> Any:
         return import_module(module)
     except ImportError:
         raise ValueError(
-            f"reading {purpose} needs {module}; install it with: pip install 'ballisto[formats]'"
+            f"reading {purpose} needs {module}; install it, or ballisto's formats extra"
         ) from None
