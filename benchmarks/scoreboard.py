@@ -100,7 +100,7 @@ def _table(head: list[str], rows: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def _version(package: str) -> str:
+def version(package: str) -> str:
     try:
         return metadata.version(package)
     except metadata.PackageNotFoundError:
@@ -110,7 +110,7 @@ def _version(package: str) -> str:
 def _machine() -> str:
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    versions = ", ".join(f"{package} {_version(package)}" for package in _PACKAGES.split())
+    versions = ", ".join(f"{package} {version(package)}" for package in _PACKAGES.split())
     return (
         f"{model[1] if model else platform.machine()}, {os.cpu_count()} CPUs, {platform.system()}, "
         f"Python {platform.python_version()}; ballisto {ballisto.__version__} "

@@ -4,17 +4,12 @@ import argparse
 import os
 import pkgutil
 import platform
-from importlib import import_module, metadata
+from importlib import import_module
 from pathlib import Path
 
 import ballisto
 
-
-def _version(package: str) -> str:
-    try:
-        return metadata.version(package)
-    except metadata.PackageNotFoundError:
-        return "not installed"
+from ..scoreboard import version
 
 
 def main() -> None:
@@ -35,7 +30,7 @@ def main() -> None:
     if options.data is not None and not options.data.is_dir():
         parser.error(f"the recordings must be in a folder, got {options.data}")
 
-    others = (f"{name} {_version(name)}" for name in ("numpy", "scipy", "sleepecg", "neurokit2"))
+    others = (f"{name} {version(name)}" for name in ("numpy", "scipy", "sleepecg", "neurokit2"))
     print(f"ballisto {ballisto.__version__}, Python {platform.python_version()}", *others, sep=", ")
     if options.data is None:
         print("\nBALLISTO_DATA is not set, so the real recordings are left out.")

@@ -1,7 +1,6 @@
 """Argument checks. An error names the rule, the offending value and any cure."""
 
 import math
-import numbers
 import os
 import sys
 from collections.abc import Collection
@@ -81,8 +80,8 @@ def finite(name: str, array: NDArray[Any]) -> None:
 def number(name: str, value: Any, *, least: float = -math.inf, most: float = math.inf) -> float:
     """A finite real number in ``least..most``."""
     if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        value = float(value) if value.dtype.kind == "f" else value.item()
+    if isinstance(value, bool) or not isinstance(value, int | float):
         raise TypeError(f"{name} must be a number, got {value!r}")
     if not abs(value) <= sys.float_info.max:
         raise ValueError(f"{name} must be finite, got {value}")

@@ -109,4 +109,4 @@ def refine_peaks(y: NDArray[Any], peaks: NDArray[np.integer[Any]]) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         shift = 0.5 * (left - right) / (left - 2.0 * y[peaks] + right)
     usable = np.isfinite(shift) & (peaks > 0) & (peaks < len(y) - 1)
-    return peaks + np.where(usable, np.clip(shift, -0.5, 0.5), 0.0).astype(np.float64)
+    return peaks.astype(np.float64) + np.where(usable, np.clip(shift, -0.5, 0.5), 0.0)
