@@ -35,8 +35,7 @@ def test_a_night_against_one_filter_pass(race, fs):
     sections = butter(4, (1, 20), "bandpass", fs=fs, output="sos")
 
     def right(beats, _):
-        # After a posture that turns the beat over, the mark can stay on I or K, beside J.
-        assert evaluate.match(truth, beats.times, tolerance=0.2).f1 > 0.97
+        assert evaluate.match(truth, beats.times, tolerance=0.075).f1 > 0.97
         intervals = evaluate.intervals(truth, beats)
         assert intervals.error < 0.01
         assert intervals.coverage > 0.9

@@ -86,6 +86,22 @@ def test_a_new_shape_is_learnt_without_any_motion_to_announce_it(detect):
         assert evaluate.mechanical(truth, part).match.f1 > 0.97
 
 
+@both_forms
+@pytest.mark.parametrize("channels", [1, 3])
+def test_the_mark_is_on_j_in_every_posture(detect, channels):
+    truth = simulate.recording(duration=200, fs=100, channels=channels, postures=[65, 130], seed=20)
+    assert evaluate.match(truth.j_times, detect(truth.bcg, 100).times, tolerance=0.045).f1 > 0.96
+
+
+@both_forms
+@pytest.mark.parametrize("shape", ["bed", "chest"])
+def test_a_beat_that_turns_over_keeps_its_mark_from_the_motion_on(detect, shape):
+    x = simulate.recording(duration=110, channels=1, shape=shape, motion=[(68, 72)]).bcg
+    upright = detect(x, FS).times
+    turned = detect(np.vstack([x[:17_500], -x[17_500:]]), FS).times
+    assert evaluate.match(upright[upright > 70], turned[turned > 70], tolerance=0.01).f1 > 0.97
+
+
 @pytest.mark.parametrize(
     "change",
     [

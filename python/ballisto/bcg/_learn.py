@@ -85,15 +85,15 @@ def merit(rows: Singles, starts: Indices) -> float:
     return float(explained.sum() - _TIMING_GAIN * len(starts)) / len(starts) ** _THRIFT
 
 
-def _settle(features: Features, chain: Chain) -> Chain | None:
-    """`chain` after some rounds of averaging and matching."""
+def settle(features: Features, starts: Indices) -> Chain | None:
+    """The beats at `starts` after some rounds of averaging and matching."""
     rhythm = Rhythm()
     for last in (False, False, True):
-        starts = chain.starts if last else _centre(features.rows, chain.starts)
-        better = refit(features, starts, rhythm, BAR if last else _STRICT)
-        if better is None:
+        starts = starts if last else _centre(features.rows, starts)
+        chain = refit(features, starts, rhythm, BAR if last else _STRICT)
+        if chain is None:
             return None
-        chain, rhythm = better, rhythm_of(better.starts)
+        starts, rhythm = chain.starts, rhythm_of(chain.starts)
     return chain
 
 
@@ -135,7 +135,7 @@ def learn(features: Features) -> Chain | None:
     for chain in chains[:_FINALISTS]:
         if not any(_same_beats(chain.starts, other.starts) for other in finalists):
             finalists.append(chain)
-    for chain in ranked([_settle(features, chain) for chain in finalists]):
+    for chain in ranked([settle(features, chain.starts) for chain in finalists]):
         chain = _unfold(features, chain)
         if _is_heartbeat(features, chain):
             return chain

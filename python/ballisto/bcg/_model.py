@@ -27,8 +27,8 @@ _TOGGLE = 1e-3  # Odds that the beats stop, or start.
 _ACCEPT = 0.4  # The probability at which a peak is a beat.
 _NEAR = np.clip(np.arange(LENGTH) + np.arange(-2, 3)[:, np.newaxis], 0, LENGTH - 1) + LENGTH - 1
 _LAGS = np.subtract.outer(np.arange(LENGTH), np.arange(LENGTH))
-_LOW = 2 * SPLIT / RATE * np.sinc(2 * SPLIT / RATE * _LAGS)
-_BANDS = np.stack([_LOW, np.eye(LENGTH) - _LOW])
+LOW_BAND = 2 * SPLIT / RATE * np.sinc(2 * SPLIT / RATE * _LAGS)
+_BANDS = np.stack([LOW_BAND, np.eye(LENGTH) - LOW_BAND])
 _SHARES = np.array([[LOW_SHARE], [1 - LOW_SHARE]])
 
 
