@@ -9,7 +9,7 @@ from ballisto.analysis import Settings, guess_roles
 
 def test_settings_survive_toml_and_json(tmp_path):
     path = tmp_path / "settings.toml"
-    path.write_text('bcg = "AccZ"\necg = 0\nband = [2, 45]\ncalibration = [[5, 60], [9, 90]]')
+    path.write_text('bcg = "AccZ"\necg = 0\npassband = [2, 45]\ncalibration = [[5, 60], [9, 90]]')
     settings = Settings.from_toml(path)
     assert settings == Settings(
         bcg=["AccZ"], ecg=0, passband=(2, 45), calibration=[(5, 60), (9, 90)]

@@ -53,7 +53,7 @@ def test_the_command_the_path_and_the_recording_give_the_same_figures(run, edf, 
 
 
 def test_options_override_the_settings_file(run, edf, tmp_path):
-    (tmp_path / "s.toml").write_text('bcg = ["BCG1"]\nwindow = 20\nband = [2, 30]')
+    (tmp_path / "s.toml").write_text('bcg = ["BCG1"]\nwindow = 20\npassband = [2, 30]')
     options = "--settings", tmp_path / "s.toml", "--passband", 1.5, 20, "--no-report"
     status, out, _ = run("analyze", edf, "--out", tmp_path, *options)
     result = ballisto.load(tmp_path)
