@@ -1,4 +1,4 @@
-"""Every method's mechanical beats against the ECG, and heart rate against a mattress's labels."""
+"""Every method's mechanical beats against the ECG."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ballisto import Beats, bcg, evaluate, vitals
+from ballisto import Beats, bcg, evaluate
 from benchmarks import recordings
 
 from . import percent, table
@@ -53,21 +53,8 @@ def _beats(data: Path) -> str:
     )
 
 
-def _mattress(data: Path) -> str:
-    rows = []
-    for record in recordings.mattress(data):
-        labels = record.labels["heart_rate"]
-        rates = np.full(len(labels), np.nan)
-        found = vitals.heart_rate(bcg.detect(record["BCG"], record.fs)).values[: len(labels)]
-        rates[: len(found)] = found
-        score = evaluate.rates(labels, rates)
-        note = " (poor labels)" if record.name == recordings.POOR_MATTRESS else ""
-        rows.append([record.name + note, score.error, score.missing, score.count])
-    return table(["mattress", "error, beats/min", "no estimate", "labelled windows"], rows)
-
-
 def report(data: Path | None) -> str:
     """The tables, in Markdown."""
     if data is None:
         return "Mechanical beats are scored on real recordings only: set `BALLISTO_DATA`."
-    return f"{_beats(data)}\n\n{_mattress(data)}"
+    return _beats(data)

@@ -12,6 +12,7 @@ from . import _breaths, _traces
 from ._windows import LEAST_COVER, Rates, window_count
 
 _LEAST_RATE, _LEAST_RATE_FOR_BEATS = 1.0, 20.0
+_MOST_RATE = 1e6  # Hz. The decimating filter's length grows with the rate.
 _ENOUGH_WHOLE = 0.4
 _AGREEMENT = 0.15
 _HEAVY = 2
@@ -39,7 +40,7 @@ def breaths(x: ArrayLike, fs: float) -> Floats:
 def volume_trace(x: ArrayLike, fs: float) -> _traces.Trace:
     """The checked low band of one breathing channel."""
     return _traces.low_band(
-        _checks.one_channel("x", x), _checks.number("fs", fs, least=_LEAST_RATE)
+        _checks.one_channel("x", x), _checks.number("fs", fs, least=_LEAST_RATE, most=_MOST_RATE)
     )
 
 
@@ -87,7 +88,7 @@ def breathing_rate(
     window = _checks.positive("window", window)
     method = _checks.choice("method", method, ("auto", "low_band", "amplitude"))
     least = _LEAST_RATE_FOR_BEATS if method == "amplitude" else _LEAST_RATE
-    fs = _checks.number("fs", fs, least=least)
+    fs = _checks.number("fs", fs, least=least, most=_MOST_RATE)
     times = None if beats is None else as_beats(beats).times
     if method == "amplitude" and times is None:
         raise ValueError(
