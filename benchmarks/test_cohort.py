@@ -90,13 +90,12 @@ def test_night(ecg, smoke, figure, tmp_path):
 
 @pytest.mark.skipif(_checks.thread_count(None) < 2, reason="needs two CPUs")
 def test_scaling(smoke, figure, tmp_path):
-    recording = write_edf(tmp_path / "hour.edf", 0.05 if smoke else 1.0, 250.0, ecg=True)
+    recording = write_edf(tmp_path / "short.edf", 0.05 if smoke else 1 / 6, 250.0, ecg=True)
     few = 1 if smoke else 10
     runs = [(few, 1), (10 * few, 1), (10 * few, 2)]
-    rounds = [[wall_seconds(recording, *run) for run in runs] for _ in range(1 if smoke else 2)]
-    small, large, parallel = np.min(rounds, axis=0)
-    title = "100 one-hour EDFs, 4 channels at 250 Hz"
-    figure(f"{title}: one worker, whole run", 10 * few / large, "h per second")
+    small, large, parallel = (wall_seconds(recording, *run) for run in runs)
+    title = "100 ten-minute EDFs, 4 channels at 250 Hz"
+    figure(f"{title}: one worker, whole run", 10 * few / 6 / large, "h per second")
     figure(f"{title}: two workers against one", large / parallel, "x", least=1.7)
     figure(f"{title}: time against that of 10", large / small, "x", most=11)
 
