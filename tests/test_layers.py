@@ -14,7 +14,7 @@ import ballisto
 
 ROOT = Path(ballisto.__file__).parent
 LAYERS = [
-    "_version _checks _filters _names _result",
+    "_version _checks _filters _intervals _names _result",
     "_kernels _core",
     "dtw ar geometry",
     "beats recording",
@@ -77,6 +77,12 @@ def test_public_names_are_listed_documented_and_take_options_by_keyword(name):
             for each in inspect.signature(value).parameters.values():
                 optional = each.default not in (each.empty, None)
                 assert each.kind is each.KEYWORD_ONLY or not optional, f"{name}.{key}({each})"
+
+
+def test_every_public_module_is_an_attribute_of_the_package():
+    for name in PUBLIC:
+        # Another test may have imported the module, which would set the attribute.
+        assert ballisto.__getattr__(name) is importlib.import_module(f"ballisto.{name}")
 
 
 def test_a_dtw_call_loads_numpy_and_the_extension_alone():

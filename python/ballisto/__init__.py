@@ -65,13 +65,15 @@ _HOMES = {
     "Channel": "recording",
     "Recording": "recording",
 }
+# Public too, but a star import must not overwrite a script's own `beats` or `recording`.
+_UNLISTED = ("beats", "cli", "recording")
 
 
 def __getattr__(name: str) -> object:
     # Modules load on first use, so that importing the package costs next to nothing.
     if name in _HOMES:
         value = getattr(_import_module(f".{_HOMES[name]}", __name__), name)
-    elif name in __all__:
+    elif name in __all__ or name in _UNLISTED:
         value = _import_module(f".{name}", __name__)
     else:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -12,20 +12,19 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .._version import __version__
-from . import _analyze, _cohort, _info
-from ._output import describe_error, say
+from . import _analyze, _cohort, _info, _output
 
 __all__ = ["main"]
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        say(f"ballisto: error: {message}; see {self.prog} --help", error=True)
+        _output.say(f"ballisto: error: {message}; see {self.prog} --help", error=True)
         sys.exit(2)
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    say(f"ballisto: warning: {message}", error=True)
+    _output.say(f"ballisto: warning: {message}", error=True)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -45,7 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.showwarning = _show_warning
             return parsed.run(parsed)
     except KeyboardInterrupt:
-        say("ballisto: interrupted", error=True)
+        _output.say("ballisto: interrupted", error=True)
         return 130
     except BrokenPipeError:
         # Python flushes once more as it exits, and would complain again.
@@ -54,5 +53,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("BALLISTO_TRACEBACK"):
             raise
-        say(f"ballisto: error: {describe_error(error)}", error=True)
+        _output.say(f"ballisto: error: {_output.describe_error(error)}", error=True)
         return 2

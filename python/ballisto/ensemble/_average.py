@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._checks import Floats
+from .._intervals import LONGEST
 from .._result import Result
 from ..beats import Beats, as_beats
-from ..vitals._intervals import LONGEST
 from . import _waves
 from ._cycles import FEWEST, OPTIONAL, REASONS, Codes, Cycles, blocks, leave_out, selection
 from ._lungs import LungVolumes

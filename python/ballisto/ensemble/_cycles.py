@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _checks
+from .. import _checks, _intervals
 from .._checks import Floats
 from ..beats import Beats
-from ..vitals import _intervals
 
 # A beat that is left out is counted once, under the first of these that applies.
 REASONS = ("unselected", "incomplete", "gap", "untrusted", "motion", "ectopy", "waves")

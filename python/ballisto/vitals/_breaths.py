@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from .. import _filters
 from .._checks import Floats
-from ._intervals import running_median
+from .._intervals import running_median
 from ._traces import Trace
 
 _FRAME, _OVERLAP = 192, 4  # Samples (about 32 s), and how many frames hold each sample.

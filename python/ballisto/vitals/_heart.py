@@ -3,12 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .. import _checks, _intervals
 from .._checks import Floats
 from .._filters import runs
 from .._result import Result
 from ..beats import Beats, as_beats
-from . import _intervals
 from ._windows import LEAST_COVER, Rates, window_count
 
 _UNIX_TIMES = 1e8

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .. import _filters
 from .._checks import Floats
-from ._intervals import LONGEST, running_median
+from .._intervals import LONGEST, running_median
 
 _RATE = 6.0
 _CHUNK = 1 << 16

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from .._checks import Floats
+from ._checks import Floats
 
 SHORTEST, LONGEST = 0.2, 3.0
 FEWEST = 3
