@@ -5,10 +5,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from ..beats import Beats
-from . import _arc_length, _maxima, _network, _sinusoid, _template
+from . import _arc_length, _maxima, _motion, _network, _sinusoid, _template
 from ._activity import Activity, activity
 from ._maxima import MaximaRule, tune_maxima
-from ._motion import HEAVY, motion
 from ._network import Network
 from ._template import Detector
 from ._training import train_network
@@ -59,15 +58,15 @@ def detect(
     _checks.choice("method", method, _METHODS)
     if model is not None and method not in ("maxima", "network"):
         raise ValueError(f"model is for the methods 'maxima' and 'network', got method={method!r}")
-    still = motion(x, fs) != HEAVY
+    still = _motion.motion(x, fs) != _motion.HEAVY
     if method == "template":
         return _template.detect(x, fs, still)
     if method == "sinusoid":
-        beats = _sinusoid.detect(x, fs)
+        beats = _sinusoid.detect(x, fs, still)
     elif method == "maxima":
-        beats = _maxima.detect(x, fs, model=model)
+        beats = _maxima.detect(x, fs, still, model=model)
     elif method == "network":
-        beats = _network.detect(x, fs, model=model)
+        beats = _network.detect(x, fs, still, model=model)
     else:
         beats = _arc_length.detect(x, fs)
     return _while_still(beats, still)

@@ -39,7 +39,7 @@ class MaximaRule(Result):
         _checks.number("spacing", self.spacing, least=0, most=1)
 
 
-def detect(x: NDArray[Any], fs: float, *, model: object = None) -> Beats:
+def detect(x: NDArray[Any], fs: float, still: NDArray[np.bool_], *, model: object = None) -> Beats:
     """Enosium's "global maxima" method on ``(samples, channels)`` `x`.
 
     The paper gives no constants. Here heights are relative to the section's typical beat, and a
@@ -48,7 +48,7 @@ def detect(x: NDArray[Any], fs: float, *, model: object = None) -> Beats:
     rule = MaximaRule() if model is None else model
     if not isinstance(rule, MaximaRule):
         raise TypeError(f'model must be a MaximaRule for "maxima", got {type(model).__name__}')
-    return scan(x, fs, lambda trace: _pick(_heights(trace), trace.period, rule))
+    return scan(x, fs, still, lambda trace: _pick(_heights(trace), trace.period, rule))
 
 
 def tune_maxima(

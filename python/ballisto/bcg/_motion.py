@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._checks import Floats
 from .._filters import bridge_gaps
 
-STILL, LIGHT, HEAVY = 0, 1, 2
+STILL, HEAVY = 0, 2  # Light motion is 1.
 
 _LEAST_RATE = 10.0  # Hz
 _TOP = 20.0  # Hz. Bodies move below this, and mains hum lies above.

@@ -72,7 +72,7 @@ class Network(Result):
         )
 
 
-def detect(x: NDArray[Any], fs: float, *, model: object = None) -> Beats:
+def detect(x: NDArray[Any], fs: float, still: NDArray[np.bool_], *, model: object = None) -> Beats:
     """Enosium's two-headed network on ``(samples, channels)`` `x`.
 
     As in the paper it says whether a window of 0.22 s holds a J wave, and where. So short a window
@@ -82,7 +82,7 @@ def detect(x: NDArray[Any], fs: float, *, model: object = None) -> Beats:
     network = Network.load() if model is None else model
     if not isinstance(network, Network):
         raise TypeError(f'model must be a Network for "network", got {type(model).__name__}')
-    return scan(x, fs, lambda trace: _pick(trace, network))
+    return scan(x, fs, still, lambda trace: _pick(trace, network))
 
 
 def inputs(trace: Trace, centres: Indices) -> Singles:

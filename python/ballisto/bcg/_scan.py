@@ -27,10 +27,12 @@ _TRUSTED = 0.5  # The least quality at both ends of an interval.
 _SPREAD = 1.35  # The most that an interval may differ from those round it, as a factor.
 
 
-def scan(x: NDArray[Any], fs: float, pick: Callable[[Trace], Indices]) -> Beats:
+def scan(
+    x: NDArray[Any], fs: float, still: NDArray[np.bool_], pick: Callable[[Trace], Indices]
+) -> Beats:
     """The beats in ``(samples, channels)`` `x`; `pick` gives a trace's J peaks."""
     parts, latest, shape = [], -np.inf, None
-    for trace in traces(x, fs):
+    for trace in traces(x, fs, still):
         marks = pick(trace)
         if len(marks) < _FEWEST:
             continue
@@ -106,6 +108,7 @@ def _align(values: Floats, marks: Indices, real: NDArray[np.bool_]) -> tuple[Flo
     best = marks + np.argmax(cut(fit, marks, _SLACK), axis=1) - _SLACK
     best = np.clip(best, 0, len(values) - 1)
     sizes = np.linalg.norm(cut(values, best, _LIKENESS), axis=1) * np.linalg.norm(mean)
+    sizes[sizes == 0] = np.inf  # The network can put a mark in a gap, which holds zeros.
     return refine_peaks(fit, best), np.clip(fit[best] / sizes, 0, 1) * real
 
 

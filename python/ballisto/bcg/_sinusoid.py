@@ -20,14 +20,14 @@ _WAITS, _THRESHOLDS = (0.4, 0.9, 1.5), (0.9, 0.4, 0.3)
 _SPACING = 0.55  # Of the usual interval: within it the greater excess takes the beat.
 
 
-def detect(x: NDArray[Any], fs: float) -> Beats:
+def detect(x: NDArray[Any], fs: float, still: NDArray[np.bool_]) -> Beats:
     """Enosium's sinusoidal regression on ``(samples, channels)`` `x`.
 
     The paper gives no constants. Its series has sines only and no period; here it has cosines too,
     with the window as its period, and the candidate's own samples are left out of the fit. The
     limits on the deviation are relative to the section, since sensors differ in gain.
     """
-    return scan(x, fs, _pick)
+    return scan(x, fs, still, _pick)
 
 
 @cache

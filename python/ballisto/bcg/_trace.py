@@ -57,10 +57,9 @@ class Trace(Result):
     last: float
 
 
-def traces(x: NDArray[Any], fs: float) -> Iterator[Trace]:
-    """The sections of ``(samples, channels)`` `x`, in order."""
-    _checks.number("fs", fs, least=20)
-    for begin, end in _stretches(x, fs):
+def traces(x: NDArray[Any], fs: float, still: NDArray[np.bool_]) -> Iterator[Trace]:
+    """The sections of ``(samples, channels)`` `x`, in order; `still` has an entry a second."""
+    for begin, end in _stretches(x, fs, still):
         if end - begin < _LEAST:
             continue
         edges = np.linspace(begin, end, math.ceil((end - begin) / _SECTION) + 1)
@@ -86,7 +85,8 @@ def labelled(
     """
     times = as_beats(beats).times
     count = 0
-    for trace in traces(_checks.signal("x", x), _checks.positive("fs", fs)):
+    x, fs = _checks.signal("x", x), _checks.number("fs", fs, least=20)
+    for trace in traces(x, fs, motion(x, fs) != HEAVY):
         seconds = trace.start + np.arange(len(trace.values)) / trace.rate
         near = times[slice(*np.searchsorted(times, seconds[[0, -1]]))]
         if len(near) < 2:
@@ -128,12 +128,12 @@ def peaks(values: Floats, distance: float = 1) -> Indices:
     return find_peaks(values, height=1e-6, distance=max(distance, 1))[0]
 
 
-def _stretches(x: NDArray[Any], fs: float) -> Floats:
+def _stretches(x: NDArray[Any], fs: float, still: NDArray[np.bool_]) -> Floats:
     """Start and stop, in seconds, between the motions and long gaps that may change the shape."""
     breaks = np.zeros(math.ceil(len(x) / fs), dtype=bool)
     probes = np.minimum((np.arange(len(breaks) + 1) * fs).astype(np.intp), len(x) - 1)
     missing = ~np.isfinite(x[probes]).any(axis=1) if len(x) else breaks
-    for mask, least in ((motion(x, fs) == HEAVY, 2), (missing[1:] & missing[:-1], _LONG_GAP)):
+    for mask, least in ((~still, 2), (missing[1:] & missing[:-1], _LONG_GAP)):
         for start, stop in runs(mask):
             breaks[start:stop] |= stop - start >= least
     return np.minimum(runs(~breaks), len(x) / fs)
