@@ -276,6 +276,14 @@ def test_a_rate_that_no_detector_accepts_is_an_error():
         analyze(Recording.from_arrays({"BCG": np.ones(500)}, 5), bcg=0)
 
 
+def test_a_fault_within_a_stage_warns_and_spares_the_others(truth, monkeypatch):
+    monkeypatch.setattr(vitals, "breathing_rate", lambda *_: np.ones(2) + np.ones(3))
+    with pytest.warns(RuntimeWarning, match="'breathing' .* failed: operands"):
+        summary = analyze(truth.recording, settings=replace(QUICK, stop=20)).summary
+    assert summary["skipped"]["breathing"].startswith("it failed: operands")
+    assert summary["dba_peak_norm"] > 0
+
+
 def test_a_chest_recording_has_its_505_beats(data):
     record = data / "vhd" / "CP57.hea"
     axes = ["AccX", "AccY", "AccZ"]

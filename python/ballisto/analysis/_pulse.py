@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import pulse as _pulse
 from .._checks import Floats
-from ._work import Work, centre, percent, require
+from ._work import SkipError, Work, centre, may_refuse, percent, require
 
 _SOONEST = 0.05  # Seconds from the R peak: the heart takes this long to open its valve.
 
@@ -21,14 +21,14 @@ def pulse(work: Work) -> Floats | None:
         # A dead distal sensor must not cost the transit times that do not need it.
         try:
             _arrival(work)
-        except ValueError as error:
+        except SkipError as error:
             work.notes.append(f"There are no pulse arrival times: {error}.")
     if roles["proximal"] and roles["distal"]:
         times = _between(work, roles["proximal"], roles["distal"])
     elif settings.arch is not None and settings.bifurcation is not None:
         times = _within(work, settings.arch, settings.bifurcation)
     else:
-        raise ValueError("it needs a distal sensor, and a proximal one or an ECG")
+        raise SkipError("it needs a distal sensor, and a proximal one or an ECG")
     work.columns["transit_time_s"] = times
     median, spread = centre(1e3 * times)
     work.record(transit_time_ms=median, transit_iqr_ms=spread)
@@ -78,9 +78,9 @@ def _between(
 
 def velocity(work: Work, times: Floats | None) -> Floats:
     if times is None:
-        raise ValueError("there are no transit times")
+        raise SkipError("there are no transit times")
     if work.settings.path_length is None:
-        raise ValueError("it needs the setting path_length")
+        raise SkipError("it needs the setting path_length")
     values = work.columns["pulse_velocity_m_s"] = _pulse.velocity(times, work.settings.path_length)
     work.record(pulse_velocity_m_s=centre(values)[0])
     return values
@@ -88,9 +88,10 @@ def velocity(work: Work, times: Floats | None) -> Floats:
 
 def pressure(work: Work, velocities: Floats | None) -> None:
     if velocities is None:
-        raise ValueError("there are no pulse wave velocities")
+        raise SkipError("there are no pulse wave velocities")
     require(work.settings.calibration, "it needs the setting calibration")
-    law = _pulse.fit_pressure(*np.transpose(work.settings.calibration))
+    with may_refuse():
+        law = _pulse.fit_pressure(*np.transpose(work.settings.calibration))
     low, high = law.velocity_range
     if beyond := np.count_nonzero((velocities < low) | (velocities > high)):
         work.notes.append(

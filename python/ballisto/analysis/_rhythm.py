@@ -6,7 +6,7 @@ from .. import bcg, ecg, evaluate, vitals
 from .._checks import Floats
 from ..beats import Beats
 from ._signals import Signal
-from ._work import Work, centre, percent, require, table
+from ._work import SkipError, Work, centre, may_refuse, percent, require, table
 
 NO_ECG = "there is no ECG"
 NO_BCG = "there is no mechanical channel"
@@ -20,6 +20,8 @@ _RJ_REACH = 0.15
 
 def ecg_beats(work: Work, lead: Signal) -> None:
     require(lead.x.shape[1], NO_ECG)
+    with may_refuse():
+        ecg.Detector(lead.fs)  # Checks the rate alone.
     work.beats, work.beat_source = ecg.detect(lead.x[:, 0], lead.fs), "ecg"
 
 
@@ -31,6 +33,8 @@ def waves(work: Work, lead: Signal) -> None:
 
 def mechanical_beats(work: Work) -> None:
     require(work.groups, NO_BCG)
+    with may_refuse():
+        bcg.Detector(work.bcg.fs)  # Checks the rate alone.
     found = work.mechanical = bcg.detect(work.bcg.x, work.bcg.fs, method=work.settings.method)
     work.record(mechanical_beats=len(found))
     if work.beat_source == "ecg" and len(work.beats) >= _LEAST_ECG_SHARE * len(found):
@@ -116,7 +120,7 @@ def _add_rate(work: Work, name: str, values: Floats) -> Floats:
 def agreement(work: Work) -> None:
     found, peaks = work.mechanical, work.beats
     if found is None or work.beat_source != "ecg":
-        raise ValueError("it needs beats from both an ECG and a mechanical channel")
+        raise SkipError("it needs beats from both an ECG and a mechanical channel")
     require(len(peaks) >= 3, "the ECG shows fewer than three beats")
     work.tables["mechanical_beats"] = beat_table(found)
     rate = vitals.heart_rate(found, duration=work.source.duration)

@@ -57,7 +57,7 @@ def analyze(
     -------
     Analysis
         A stage that cannot run is no error: its figures are ``None``, and
-        ``summary["skipped"]`` says why.
+        ``summary["skipped"]`` says why. One that fails part-way also gives a `RuntimeWarning`.
 
     Raises
     ------

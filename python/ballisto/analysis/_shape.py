@@ -6,7 +6,7 @@ from .. import _filters, ar, geometry
 from .. import modes as _modes
 from .._checks import Floats
 from ._averages import Chosen, columns
-from ._work import Work, require, table
+from ._work import SkipError, Work, may_refuse, require, table
 
 Model = _modes.Modes | _modes.Regression | _modes.Classifier
 
@@ -19,7 +19,7 @@ _SHOWN_MODES = 4
 
 def _chosen(work: Work, chosen: Chosen | None) -> Chosen:
     if chosen is None:
-        raise ValueError("there is no average beat" if work.groups else work.skipped["averages"])
+        raise SkipError("there is no average beat" if work.groups else work.skipped["averages"])
     return chosen
 
 
@@ -105,7 +105,8 @@ def apply_model(work: Work, model: Model) -> None:
         work.arrays["waveform"],
     )
     batch = (waveform[:, 0] if basis.vectors.ndim == 2 else waveform)[np.newaxis]
-    coefficients = basis.project(batch)[0]
+    with may_refuse():
+        coefficients = basis.project(batch)[0]
     work.tables["projection"] = table(
         mode=np.arange(len(coefficients)) + 1, coefficient=coefficients
     )

@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -17,6 +18,10 @@ from ._signals import Signal, Source
 from ._storage import Table
 
 _NOTHING = Signal(np.empty((0, 0)), 1.0)
+
+
+class SkipError(ValueError):
+    """A stage lacks what it needs. The message says what, and is stored as the reason."""
 
 
 class Work:
@@ -57,16 +62,22 @@ class Work:
             self._timed += own
 
     def run(self, name: str, stage: Callable[..., Any], *inputs: Any) -> Any:
-        """What `stage` gives. If it refuses its input with a `ValueError`: None, and the reason."""
+        """What `stage` gives; or None, with the reason in `skipped`."""
         if name in self.settings.skip:
             self.skipped[name] = "the settings leave it out"
             return None
         try:
             with self.timed(name):
                 return stage(self, *inputs)
-        except ValueError as error:
+        except SkipError as error:
             self.skipped[name] = " ".join(str(error).split())
-            return None
+        except ValueError as error:
+            # This may be a fault of ours: the other stages are worth keeping, but not in silence.
+            reason = self.skipped[name] = "it failed: " + " ".join(str(error).split())
+            warnings.warn(
+                f"the stage {name!r} is skipped, as {reason}", RuntimeWarning, stacklevel=2
+            )
+        return None
 
     def record(self, **figures: Any) -> None:
         """Put figures in the summary, as strict JSON can hold them."""
@@ -78,7 +89,16 @@ class Work:
 def require(condition: object, reason: str) -> None:
     """Stop a stage for `reason` unless `condition` holds."""
     if not condition:
-        raise ValueError(reason)
+        raise SkipError(reason)
+
+
+@contextmanager
+def may_refuse() -> Iterator[None]:
+    """Round a call that checks what the user gave: its `ValueError` is the reason to skip."""
+    try:
+        yield
+    except ValueError as error:
+        raise SkipError(str(error)) from error
 
 
 def rounded(values: ArrayLike) -> Floats:
