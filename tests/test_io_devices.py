@@ -66,9 +66,11 @@ def test_a_semicolon_or_another_column_confirms_a_decimal_comma(tmp_path, row):
     np.testing.assert_allclose(recording[0].samples, 5 + VALUES[:, 0] / 1000)
 
 
-@pytest.mark.parametrize("cell", ["{y} N", "y={y}", "0x{y:X}", '"[{x}, {y}]"'])
+@pytest.mark.parametrize(
+    "cell", ["{y} N", "y={y}", "0x{y:X}", "{y:X}", "{y:04x}", "{y:X}F{x:X}", '"[{x}, {y}]"']
+)
 def test_a_signal_that_is_written_as_text_is_not_dropped_silently(tmp_path, cell):
-    with pytest.warns(io.ReadWarning, match="column 3 is left out"):
+    with pytest.warns(io.ReadWarning, match=r"column 3 (\('y'\) )?is left out"):
         assert read(write(tmp_path, "time,x,y\n", "{s},{x}," + cell)).names == ["x"]
 
 

@@ -25,7 +25,8 @@ from ._table import Column, Table
 _SNIFFED = 4000  # Lines, of which the header may take a quarter.
 _LONGEST_SKIPPED = 3  # Empty rows in a row. More of them are missing samples.
 _WRAPPED = re.compile(
-    r"[A-Za-z]\w* ?[:=] ?-?\d[\d.,]*|-?\d[\d.,]* ?[^\d\s.,]{1,6}|0x[\dA-Fa-f]+|\[[-\d.,; e]+\]"
+    r"[A-Za-z]\w* ?[:=] ?-?\d[\d.,]*|-?\d[\d.,]* ?[^\d\s.,]{1,6}|\[[-\d.,; e]+\]"
+    r"|0[xX][\dA-Fa-f]+|[\dA-Fa-f]{2,8}"
 )
 
 
@@ -187,7 +188,7 @@ def _uneven_titles(line: str, top: list[list[str]], dialect: Dialect, header: Pr
 
 
 def _wrapped_numbers(lines: list[str], dialect: Dialect) -> Iterator[str]:
-    """Notes on text columns that seem to hold a signal, as in "x=0.5", "0.5 N" or "[3, 4]"."""
+    """Notes on text columns that seem to hold a signal: "x=0.5", "0.5 N", "1FA" or "[3, 4]"."""
     if "text" not in dialect.kinds:
         return
     rows = [split(line, dialect.delimiter) for line in lines]
@@ -195,7 +196,9 @@ def _wrapped_numbers(lines: list[str], dialect: Dialect) -> Iterator[str]:
         cells = [row[at] for row in rows if at < len(row)] if kind == "text" else []
         wrapped = [cell for cell in cells if _WRAPPED.fullmatch(cell)]
         if len(set(wrapped)) > 3 and 2 * len(wrapped) > len(cells):
-            yield f"column {at + 1} is left out, since {wrapped[0][:40]!r} is not a plain number"
+            # Some hexadecimal cells look decimal, and would make a puzzling example.
+            shown = max(wrapped, key=lambda cell: _dialect.kind_of(cell) == "text")
+            yield f"column {at + 1} is left out, since {shown[:40]!r} is not a plain number"
 
 
 def _gather(rows: Rows, chunks: Iterator[bytes | memoryview], notes: list[str]) -> None:
