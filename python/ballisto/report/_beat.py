@@ -221,12 +221,9 @@ def loops(analysis: Analysis) -> Html:
     if unit == "m/s²":
         units = {"velocity": "mm/s", "displacement": "µm"}
         curves = [1e3 * curves[0], 1e6 * curves[1]]
-    figure, names = (
-        new_figure(3.6 if len(channels) > 1 else 2.6),
-        [c["name"] for c in channels.values()],
-    )
+    figure = new_figure(3.6 if len(channels) > 1 else 2.6)
+    names, result = [c["name"] for c in channels.values()], Loops(stored["time_s"], *curves)
     for ax, quantity in zip(figure.subplots(1, 2), units, strict=True):
-        result = Loops(stored["time_s"], *curves)
         plot.loop(result, quantity=quantity, names=names, unit=units[quantity], ax=ax)
     caption = (
         "The DBA average integrated once and twice. This is motion only if the sensor measures "
