@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 #include "dtw_aligner.hpp"
 #include "finite.hpp"
@@ -58,16 +59,32 @@ T to_distance(T total, const Options& options) {
   return options.cost == Cost::squared ? std::sqrt(total) : total;
 }
 
-// The series by rising length, so that those sharing a vector end close together.
+// How unlike two series are, judged by a few of their values.
+template <class T>
+double unlikeness(Series<T> a, Series<T> b) {
+  const size_t size = std::min(a.samples, b.samples) * a.channels;
+  double sum = 0;
+  for (size_t k = 0; k < size; k += size / 64 + 1) sum += std::abs(double(a.data[k]) - b.data[k]);
+  return sum;
+}
+
+// A vector's lanes all run as long as the longest, and keep every cell that one of them needs. So
+// the series are put in order of length, and then of their unlikeness to an extreme one.
 template <class T>
 struct Sorted {
   std::vector<size_t> order;
   std::vector<Series<T>> series;
 
   explicit Sorted(const std::vector<Series<T>>& xs) : order(xs.size()) {
+    std::vector<double> keys(xs.size());
+    for (int pass = 0; pass < 2; ++pass) {
+      const Series<T> pivot = xs[size_t(std::max_element(keys.begin(), keys.end()) - keys.begin())];
+      for (size_t k = 0; k < xs.size(); ++k) keys[k] = unlikeness(xs[k], pivot);
+    }
     std::iota(order.begin(), order.end(), size_t(0));
-    std::stable_sort(order.begin(), order.end(),
-                     [&](size_t a, size_t b) { return xs[a].samples < xs[b].samples; });
+    std::stable_sort(order.begin(), order.end(), [&](size_t a, size_t b) {
+      return std::pair(xs[a].samples, keys[a]) < std::pair(xs[b].samples, keys[b]);
+    });
     series.reserve(xs.size());
     for (const size_t index : order) series.push_back(xs[index]);
   }

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "ballisto/dtw.hpp"
+#include "dtw_bounds.hpp"
 #include "dtw_lanes.hpp"
 #include "parallel.hpp"
 #include "require.hpp"
@@ -85,12 +86,14 @@ class Aligner {
 
     sweep_.first_live = sweep_.last_live = 0;
     sweep_.prune = cells * height_ / kRows > kNarrowestPruned * (sweep_.rows + height_);
-    if (sweep_.prune) set_bounds();
 
     const auto strips = ptrdiff_t(strips_.size());
-    const ptrdiff_t slice = kCellsPerCheckpoint / (cells / strips * features_ + 1) + 1;
-    for (ptrdiff_t first = 0; first < strips; first += slice) {
-      if (first > 0) worker.checkpoint();
+    const ptrdiff_t slice = std::max<ptrdiff_t>(kRowsPerBound / height_, 1);
+    const ptrdiff_t work = slice * (cells / strips) * features_;
+    if (sweep_.prune) bounds_.start(sweep_, kernel_, slice * height_);
+    for (ptrdiff_t first = 0, unchecked = 0; first < strips; first += slice, unchecked += work) {
+      if (unchecked > kCellsPerCheckpoint) worker.checkpoint(), unchecked = 0;
+      if (sweep_.prune && first > 0) bounds_.tighten(sweep_);
       kernel_.sweep(sweep_, first, std::min(first + slice, strips));
     }
     for (int k = 0; k < sweep_.count; ++k) {
@@ -145,6 +148,7 @@ class Aligner {
 
   static constexpr T kInfinity = std::numeric_limits<T>::infinity();
   static constexpr ptrdiff_t kCellsPerCheckpoint = 2'000'000;
+  static constexpr ptrdiff_t kRowsPerBound = 16;
   // In a narrower band, finding the bound costs more than it saves.
   static constexpr ptrdiff_t kNarrowestPruned = 80;
 
@@ -173,24 +177,6 @@ class Aligner {
         require(std::abs(step) < kInfinity, "a slope overflows; scale the series down");
       }
     }
-  }
-
-  // Sets each lane's bound just above the cost of its straightest path, however that is rounded.
-  void set_bounds() {
-    using Limits = std::numeric_limits<T>;
-    const double terms = double(sweep_.rows + longest() + features_ + 8);
-    const double weight = sweep_.pattern == Pattern::symmetric2 ? 2 : 1;
-    const double factor = weight * std::exp(4 * terms * Limits::epsilon());
-    T costs[kMostLanes] = {};
-    std::fill_n(sweep_.bounds, kMostLanes, T(0));
-    for (int l = 0; l < sweep_.count; ++l) {
-      if (l == 0 || sweep_.columns[l] != sweep_.columns[l - 1]) {
-        kernel_.straight_costs(sweep_, sweep_.columns[l], costs);
-      }
-      const double bound = factor * costs[l] + Limits::min();
-      sweep_.bounds[l] = bound < Limits::max() ? T(bound) : kInfinity;
-    }
-    if (sweep_.stacked) std::fill_n(sweep_.bounds + 1, kMostLanes - 1, sweep_.bounds[0]);
   }
 
   // Sets each strip's range and the band's fence, and returns the number of vector cells.
@@ -237,6 +223,7 @@ class Aligner {
   bool trace_;
   DtwKernel<T> kernel_;
   Sweep<T> sweep_{};
+  Bounds<T> bounds_;
   ptrdiff_t height_ = 0, features_ = 0;
   Scratch<T> x_, y_, x_lanes_, edge_, fence_;
   Scratch<Choices<T>> choices_;

@@ -89,21 +89,24 @@ struct Costs {
 };
 
 template <class T>
-void straight_costs(const Sweep<T>& sweep, ptrdiff_t columns, T* costs) {
-  const ptrdiff_t n = sweep.rows - 1, m = columns - 1;
+void straight_costs(const Sweep<T>& sweep, ptrdiff_t columns, Waypoint<T>* waypoints) {
+  const ptrdiff_t n = sweep.rows - 1, m = columns - 1, channels = sweep.channels;
   const ptrdiff_t steps = sweep.pattern == Pattern::itakura || n > m ? n : m;
-  const ptrdiff_t features = sweep.channels * (sweep.slope ? 2 : 1);
+  const bool slope = sweep.slope;
+  const ptrdiff_t features = channels * (slope ? 2 : 1);
   const T *x = sweep.x, *y = sweep.y;
   Vec<T> total{};
-  // After k steps the path is at k n / steps and k m / steps, rounded up.
-  for (ptrdiff_t k = 0, x_owed = 0, y_owed = 0; k <= steps; ++k) {
-    total += cell_cost<T>(sweep.channels, sweep.slope, [&](ptrdiff_t feature) {
-      return x[feature] - load(y + feature * kLanes<T>);
+  // k steps from its end, the path has gone back k n / steps and k m / steps, rounded down.
+  for (ptrdiff_t i = n, j = m, x_owed = 0, y_owed = 0;;) {
+    total += cell_cost<T>(channels, slope, [&](ptrdiff_t feature) {
+      return x[i * features + feature] - load(y + (j * features + feature) * kLanes<T>);
     });
-    for (x_owed += n; x_owed > 0; x_owed -= steps) x += features;
-    for (y_owed += m; y_owed > 0; y_owed -= steps) y += features * kLanes<T>;
+    waypoints[i].column = j;
+    store(waypoints[i].rest, total);
+    if (i + j == 0) break;
+    for (x_owed += n; x_owed >= steps; x_owed -= steps) --i;
+    for (y_owed += m; y_owed >= steps; y_owed -= steps) --j;
   }
-  store(costs, total);
 }
 
 // Each row's latest cell. `passed` is what the row below reads: the total itself or, for Itakura

@@ -58,12 +58,19 @@ struct Sweep {
   T totals[kMostLanes];
 };
 
+// Where the straightest path enters a row, and each lane's summed cost from that cell to the end.
+template <class T>
+struct Waypoint {
+  ptrdiff_t column;
+  T rest[kMostLanes];
+};
+
 template <class T>
 struct DtwKernel {
   int lanes;
   void (*sweep)(Sweep<T>& sweep, ptrdiff_t first_strip, ptrdiff_t stop_strip);
-  // Each lane's summed cost along the straightest path to column `columns` - 1.
-  void (*straight_costs)(const Sweep<T>& sweep, ptrdiff_t columns, T* costs);
+  // Gives each row's waypoint on the way to column `columns` - 1.
+  void (*straight_costs)(const Sweep<T>& sweep, ptrdiff_t columns, Waypoint<T>* waypoints);
 };
 
 struct DtwTable {

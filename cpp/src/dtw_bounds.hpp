@@ -1,0 +1,82 @@
+// The bounds that a sweep prunes by: each is just above the cost of some whole path.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <vector>
+
+#include "dtw_lanes.hpp"
+#include "scratch.hpp"
+
+namespace ballisto::detail {
+
+// The first such path is the straightest one. Later ones come by the cheapest way to the row just
+// swept, and go straight on from there.
+template <class T>
+class Bounds {
+ public:
+  // Sets the first bounds. `tighten` is then due after every `interval` rows.
+  void start(Sweep<T>& sweep, const DtwKernel<T>& kernel, ptrdiff_t interval) {
+    const bool itakura = sweep.pattern == Pattern::itakura;
+    const double terms = double(sweep.rows + sweep.columns[sweep.count - 1] + 2 * sweep.channels);
+    const double weight = sweep.pattern == Pattern::symmetric2 ? 2 : 1;
+    margin_ = std::exp(4 * (terms + 8) * Limits::epsilon());
+    joins_.resize(std::size_t(sweep.rows / interval * sweep.count));
+    next_ = 0;
+    std::fill_n(sweep.bounds, kMostLanes, T(0));
+
+    Waypoint<T>* waypoints = waypoints_.reserve(std::size_t(sweep.rows));
+    for (int l = 0; l < sweep.count; ++l) {
+      if (l == 0 || sweep.columns[l] != sweep.columns[l - 1]) {
+        kernel.straight_costs(sweep, sweep.columns[l], waypoints);
+      }
+      sweep.bounds[l] = above(weight * waypoints[0].rest[l]);
+      // Of Itakura's steps, only the diagonal one may follow any other.
+      const bool may_join = !itakura || sweep.columns[l] == sweep.rows;
+      const ptrdiff_t stride = kernel.lanes * (itakura ? 2 : 1);
+      const ptrdiff_t lane = sweep.stacked ? kernel.lanes - 1 : l;
+      for (ptrdiff_t row = interval - 1, k = l; row < sweep.rows;
+           row += interval, k += sweep.count) {
+        joins_[std::size_t(k)] = {waypoints[row].column * stride + lane,
+                                  may_join ? weight * waypoints[row].rest[l] : INFINITY};
+      }
+    }
+    share(sweep);
+  }
+
+  // Whatever the sweep has left out of the edge is dead, and so lowers no bound.
+  void tighten(Sweep<T>& sweep) {
+    for (int l = 0; l < sweep.count; ++l) {
+      const Join& join = joins_[next_++];
+      sweep.bounds[l] = std::min(sweep.bounds[l], above(sweep.edge[join.at] + join.rest));
+    }
+    share(sweep);
+  }
+
+ private:
+  using Limits = std::numeric_limits<T>;
+
+  // A place in the edge, and at least what the straight path costs from there on.
+  struct Join {
+    ptrdiff_t at;
+    double rest;
+  };
+
+  // More than the sweep's own sum along a path of this cost, however that is rounded.
+  T above(double cost) const {
+    const double bound = margin_ * cost + Limits::min();
+    return bound < Limits::max() ? T(bound) : Limits::infinity();
+  }
+
+  static void share(Sweep<T>& sweep) {
+    if (sweep.stacked) std::fill_n(sweep.bounds + 1, kMostLanes - 1, sweep.bounds[0]);
+  }
+
+  double margin_ = 1;
+  Scratch<Waypoint<T>> waypoints_;
+  std::vector<Join> joins_;  // [interval][lane]
+  std::size_t next_ = 0;
+};
+
+}  // namespace ballisto::detail
