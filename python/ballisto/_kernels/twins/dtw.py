@@ -1,4 +1,4 @@
-"""Twin of cpp/src/dtw.cpp: the same arithmetic, a row at a time."""
+"""Twin of cpp/src/dtw.cpp: the same arithmetic, a pair at a time and without pruning."""
 
 from typing import Any
 
@@ -10,126 +10,122 @@ from . import checkpoint, inline, jit, run_each
 
 Array = NDArray[Any]
 
-# DBA sums this many series at a time, as the C++ core does, so that the two round alike.
+# DBA sums the series in the C++ core's order and groups, so that the two round alike.
 _GROUP = 8
 _CELLS_PER_CALL = 20_000_000
+# Numba tests a signed index for wrapping round, which keeps a loop from vectorising.
+_index = np.uint64
 
 
 @jit
-def _with_slopes(x: Array) -> Array:
-    """The channels, then their slopes."""
+def _features(x: Array, slope: bool) -> Array:
+    """A row for each channel, then one for each channel's slope."""
     n, channels = x.shape
-    out = np.empty((n, 2 * channels), x.dtype)
-    for i in range(n):
-        for c in range(channels):
+    out = np.empty((2 * channels if slope else channels, n), x.dtype)
+    for c in range(channels):
+        for i in range(n):
+            out[c, i] = x[i, c]
+        for i in range(n if slope else 0):
             step = x[min(i + 1, n - 1), c] - x[max(i - 1, 0), c]
-            out[i, c], out[i, channels + c] = x[i, c], step / 2 if 0 < i < n - 1 else step
+            out[channels + c, i] = step / 2 if 0 < i < n - 1 else step
     return out
 
 
 @inline
-def _squares(x: Array, y: Array, i: int, j: int, first: int, stop: int) -> float:
-    total = (x[i, first] - y[j, first]) * (x[i, first] - y[j, first])
-    c = first + 1
-    while c < stop:  # Numba would prepare a range for far more channels than there are.
-        total += (x[i, c] - y[j, c]) * (x[i, c] - y[j, c])
-        c += 1
-    return total
+def _set_costs(
+    costs: Array, x: Array, y: Array, slope: bool, i: int, rise: int, j: int, count: int
+) -> None:
+    """Set `costs[0, k]` to the cost of ``x[:, i + rise * k]`` against ``y[:, j + k]``."""
+    channels = len(x) // 2 if slope else len(x)
+    for f in range(len(x)):
+        part, fresh = int(f >= channels), f == 0 or f == channels
+        for k in range(count):
+            gap = x[f, _index(i + rise * k)] - y[f, _index(j + k)]
+            if slope and channels == 1:
+                costs[part, k] = abs(gap)
+            else:
+                costs[part, k] = gap * gap if fresh else costs[part, k] + gap * gap
+    for k in range(count if slope else 0):
+        values, slopes = costs[0, k], costs[1, k]
+        costs[0, k] = values + slopes if channels == 1 else np.sqrt(values) + np.sqrt(slopes)
 
 
-@inline
-def _cost(x: Array, y: Array, i: int, j: int, slope: bool) -> float:
-    count = x.shape[1]
-    if not slope:
-        return _squares(x, y, i, j, 0, count)
-    if count == 2:
-        return abs(x[i, 0] - y[j, 0]) + abs(x[i, 1] - y[j, 1])
-    values = _squares(x, y, i, j, 0, count // 2)
-    return np.sqrt(values) + np.sqrt(_squares(x, y, i, j, count // 2, count))
-
-
-@jit
-def _columns(i: int, n: int, m: int, band: int) -> tuple[int, int]:
-    return max(i - band - max(n - m, 0), 0), min(i + band + max(m - n, 0) + 1, m)
-
-
-@jit
-def _start(x: Array, y: Array, slope: bool, steps: int, state: Array, live: Array) -> None:
-    """Set the corner, and a bound just above the cost of the straightest path.
-
-    Dearer cells are dead: they lie on no cheapest path.
-    """
-    state[0, 2] = _cost(x, y, 0, 0, slope)
-    n, m = len(x) - 1, len(y) - 1
-    count, total = max(n, m, 1), 0.0
-    for k in range(count + 1):
-        total += _cost(x, y, int(k * n / count), int(k * m / count), slope)
-    limits = np.finfo(x.dtype)
-    total *= (2 if steps == 1 else 1) * np.exp(4 * (n + m + 8) * limits.eps)
-    live[0], live[1], live[2] = 0, 0, total + limits.tiny
-
-
-# The sweeps take rows first..stop. `state[0, j + 2]` is the total at column j. With one row of
-# `choices`, none are kept.
+# The sweeps take lines first..stop, and return the last cell's total. No cell waits for another of
+# its line, so the loops vectorise. `state` holds the latest lines' totals. Cell k of a line has its
+# choice at `choices[origins[line] + k]`; without `trace`, each line overwrites the one before.
 
 
 @jit
 def _sweep_symmetric(
-    x: Array, y: Array, slope: bool, steps: int, band: int,
-    first: int, stop: int, state: Array, live: Array, choices: Array,
-) -> None:  # fmt: skip
-    """`live` holds the first and last live column, and the bound."""
-    row, first_live, last_live, bound = state[0], int(live[0]), int(live[1]), live[2]
-    for i in range(first, stop):
-        start, high = _columns(i, len(x), len(y), band)
-        kept, end = min(i, len(choices) - 1), high
-        low = max(start, first_live, 0) if i else 1
-        diagonal = row[low + 1] if i else row[0]
-        if i:
-            row[low + 1] = np.inf
-        left = row[low + 1]
-        for j in range(low, high):
-            cost, up = _cost(x, y, i, j, slope), row[j + 2]
+    x: Array, y: Array, slope: bool, steps: int, band: int, first: int, stop: int,
+    state: Array, trace: bool, choices: Array, origins: Array,
+) -> float:  # fmt: skip
+    """The lines are anti-diagonals, with row i at `state[:, i + 1]`, and `y` is reversed."""
+    n, m = x.shape[1], y.shape[1]
+    below, above = band + max(n - m, 0), band + max(m - n, 0)
+    costs = np.empty((2, min(n, m)), x.dtype)
+    for line in range(first, stop):
+        low = max(0, line - m + 1, (line - above + 1) // 2)
+        count = min(n - 1, line, (line + below) // 2) + 1 - low
+        _set_costs(costs, x, y, slope, low, 1, m - 1 - line + low, count)
+        now, last, older = line % 3, (line + 2) % 3, (line + 1) % 3
+        at = _claim(origins, line, low, count) if trace else 0
+        for k in range(count):
+            i, cost = _index(low + k), costs[0, k]
+            up, left = state[_index(last), i], state[_index(last), i + _index(1)]
+            diagonal = state[_index(older), i]
             corner = diagonal + cost if steps == 1 else diagonal
             best = up if up < corner else corner
-            choices[kept, j - start] = (up < corner) + 2 * (left < best)
-            left = cost + (left if left < best else best)
-            row[j + 2], diagonal = left, up
-            if j > last_live and left > bound:
-                end = j + 1
-                break
-        first_live, last_live = low if i else 0, end - 1
-        while first_live < last_live and row[first_live + 2] > bound:
-            first_live += 1
-        while first_live < last_live and row[last_live + 2] > bound:
-            last_live -= 1
-    live[0], live[1] = first_live, last_live
+            choices[_index(at + k)] = (up < corner) + 2 * (left < best)
+            state[_index(now), i + _index(1)] = cost + (left if left < best else best)
+        state[now, low] = state[now, low + count + 1] = np.inf
+        if line == 0:
+            state[0, 1] = costs[0, 0]
+    return state[(stop - 1) % 3, n]
 
 
 @jit
 def _sweep_itakura(
-    x: Array, y: Array, slope: bool, steps: int, band: int,
-    first: int, stop: int, state: Array, live: Array, choices: Array,
-) -> None:  # fmt: skip
-    """`state[1]` holds the totals whose last step advanced y."""
-    row, moved, n, m = state[0], state[1], len(x), len(y)
-    for i in range(max(first, 1), stop):
-        start, high = _columns(i, n, m, band)
-        kept, below = min(i, len(choices) - 1), n - 1 - i
+    x: Array, y: Array, slope: bool, steps: int, band: int, first: int, stop: int,
+    state: Array, trace: bool, choices: Array, origins: Array,
+) -> float:  # fmt: skip
+    """The lines are rows, with column j at `state[:2, j + 2]`.
+
+    `state[2, j]` is the total whose last step advanced y.
+    """
+    n, m = x.shape[1], y.shape[1]
+    below, above = band + max(n - m, 0), band + max(m - n, 0)
+    costs = np.empty((2, m), x.dtype)
+    for i in range(first, stop):
         # No path leaves the parallelogram.
-        low, high = max(start, i // 2, m - 1 - 2 * below), min(high, 2 * i + 1, m - below // 2)
-        for j in range(high - 1, low - 1, -1):
-            cost, far, near = _cost(x, y, i, j, slope), row[j], row[j + 1]
+        low = max(i - below, i // 2, m - 1 - 2 * (n - 1 - i))
+        count = min(i + above + 1, 2 * i + 1, m - (n - 1 - i) // 2) - low
+        _set_costs(costs, x, y, slope, i, 0, low, count)
+        now, last = _index(i % 2), _index(1 - i % 2)
+        at = _claim(origins, i, low, count) if trace else 0
+        for k in range(count):
+            j, cost = _index(low + k), costs[0, k]
+            far, near, moved = state[last, j], state[last, j + _index(1)], state[2, j]
             origin = far if far < near else near
-            choices[kept, j - start] = (moved[j] < origin) + 2 * (far < near)
-            row[j + 2] = cost + (moved[j] if moved[j] < origin else origin)
-            moved[j] = cost + origin
-        row[low] = row[low + 1] = np.inf
+            choices[_index(at + k)] = (moved < origin) + 2 * (far < near)
+            state[now, j + _index(2)] = cost + (moved if moved < origin else origin)
+            state[2, j] = cost + origin
+        state[now, low] = state[now, low + 1] = np.inf
+        if i == 0:
+            state[0, 2] = costs[0, 0]
+    return state[(stop - 1) % 2, m + 1]
+
+
+@inline
+def _claim(origins: Array, line: int, low: int, count: int) -> int:
+    """Where the line's choices go. Until its turn, a line's origin is the first free place."""
+    at = origins[line]
+    origins[line], origins[line + 1] = at - low, at + count
+    return at
 
 
 @jit
-def _trace(choices: Array, m: int, steps: int, band: int) -> Array:
-    n = len(choices)
+def _trace(choices: Array, origins: Array, n: int, m: int, steps: int) -> Array:
     path = np.empty((n + m, 2), np.int64)
     at, i, j = n + m, n - 1, m - 1
     must_move = False
@@ -138,11 +134,12 @@ def _trace(choices: Array, m: int, steps: int, band: int) -> Array:
         path[at, 0], path[at, 1] = i, j
         if i == 0 and j == 0:
             return path[at:].copy()
-        choice = choices[i, j - _columns(i, n, m, band)[0]]
         if steps == 2:
+            choice = choices[origins[i] + j]
             must_move = not must_move and choice & 1 != 0
             i, j = i - 1, j - (0 if must_move else 1 + (choice >> 1))
         else:
+            choice = choices[origins[i + j] + i]
             i, j = i - (choice < 2), j - (choice != 1)
 
 
@@ -152,6 +149,19 @@ def _accumulate(path: Array, y: Array, sums: Array) -> None:
         for c in range(y.shape[1]):
             sums[path[k, 0], c] += y[path[k, 1], c]
         sums[path[k, 0], -1] += 1.0
+
+
+@jit
+def _unlikeness(xs: Array, edges: Array, pivot: int) -> Array:
+    """How unlike each series is to number `pivot`, judged by a few of their values."""
+    values, channels = xs.ravel(), xs.shape[1]
+    sums = np.zeros(len(edges) - 1)
+    for s in range(len(sums)):
+        size = min(edges[s + 1] - edges[s], edges[pivot + 1] - edges[pivot]) * channels
+        for k in range(0, size, size // 64 + 1):
+            own, other = values[edges[s] * channels + k], values[edges[pivot] * channels + k]
+            sums[s] += abs(np.float64(own) - other)
+    return sums
 
 
 def _require_valid(xs: Array, x_lengths: Array, ys: Array, y_lengths: Array, steps: str) -> None:
@@ -168,21 +178,23 @@ def _warp(x: Array, y: Array, cost: str, steps: str, band: int, trace: bool) -> 
     width = min(2 * band + abs(n - m) + 1, m)
     if trace:
         _checks.fits_in_memory(float(n) * width, "the warping path", "give a narrower band")
-    choices = np.empty((n if trace else 1, width), np.uint8)
-    state, live = np.full((2, m + 2), np.inf, x.dtype), np.empty(3)
     slope, pattern = cost == "slope", ("symmetric1", "symmetric2", "itakura").index(steps)
-    if slope:
-        x, y = _with_slopes(x), _with_slopes(y)
-    _start(x, y, slope, pattern, state, live)
-    sweep = _sweep_itakura if steps == "itakura" else _sweep_symmetric
-    rows = max(_CELLS_PER_CALL // (width * x.shape[1]), 1)
-    for first in range(0, n, rows):
+    x, y = _features(x, slope), _features(y, slope)
+    if steps == "itakura":
+        sweep, lines, span = _sweep_itakura, n, m
+    else:
+        sweep, lines, span, y = _sweep_symmetric, n + m - 1, n, y[:, ::-1].copy()
+    choices = np.empty(n * width if trace else span, np.uint8)
+    origins = np.zeros(lines + 1 if trace else 0, np.int64)
+    state = np.full((3, span + 2), np.inf, x.dtype)
+    chunk = max(_CELLS_PER_CALL // (width * len(x)), 1)
+    for first in range(0, lines, chunk):
         checkpoint()
-        sweep(x, y, slope, pattern, band, first, min(first + rows, n), state, live, choices)
-    total = state[0, -1]
+        stop = min(first + chunk, lines)
+        total = sweep(x, y, slope, pattern, band, first, stop, state, trace, choices, origins)
     if not total < np.inf:
         raise ValueError("the path's cost overflows; scale the series down")
-    return total, _trace(choices, m, pattern, band) if trace else None
+    return x.dtype.type(total), _trace(choices, origins, n, m, pattern) if trace else None
 
 
 def _distance(total: Any, cost: str) -> float:
@@ -231,7 +243,7 @@ def dtw_barycenter(
 ) -> tuple[Array, Array]:  # fmt: skip
     lengths = np.diff(edges)
     _require_valid(init, np.array(len(init)), xs, lengths, steps)
-    order = np.argsort(lengths, kind="stable")
+    order = np.lexsort((_unlikeness(xs, edges, int(_unlikeness(xs, edges, 0).argmax())), lengths))
     average, costs = init.copy(), np.zeros(iterations)
 
     def gather(first: int) -> tuple[Array, float]:
