@@ -1,5 +1,7 @@
 """The template detector on a night: against one filter pass, and as the night grows."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.signal import butter, sosfiltfilt
@@ -55,6 +57,18 @@ def test_time_is_linear(figure):
         lambda: bcg.detect(x[: len(x) // 4], 100), lambda: bcg.detect(x, 100), rounds=3
     )
     figure("Mechanical beats, time for 8 h over 2 h", long / short, "x", most=4.8)
+
+
+def test_time_is_linear_in_noise(figure):
+    x = 0.01 * np.random.default_rng(0).normal(size=40 * 60 * 200)
+    x[:6000] = simulate.recording(duration=30, fs=200, channels=1).bcg[:, 0]
+    growths = []
+    for method in ("template", "sinusoid", "maxima", "network", "arc_length"):
+        calls = (partial(bcg.detect, part, 200, method=method) for part in (x[: len(x) // 4], x))
+        short, long = seconds(*calls, rounds=3)
+        growths.append(long / short)
+    title = "Mechanical beats, time for 40 over 10 min of noise, worst method"
+    figure(title, max(growths), "x", most=4.8)
 
 
 @pytest.mark.parametrize("hours", [1, 8])

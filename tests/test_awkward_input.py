@@ -1,6 +1,5 @@
 """Small inputs that break libraries of this kind, through every detector and every later stage."""
 
-import time
 from functools import partial
 from pathlib import Path
 
@@ -53,28 +52,17 @@ def test_a_flat_stretch_anywhere_has_no_beats_and_spares_the_rest(detect, x, tru
 
 
 @each_detector
-def test_ever_longer_noise_has_no_beats_and_takes_linear_time(detect, x, truth):
+def test_ever_longer_noise_has_no_beats(detect, x, truth):
     noise = 0.01 * np.random.default_rng(0).normal(size=int(40 * 60 * FS))
-    seconds = {}
-    # The first run warms up. CPU time is what a busy machine stretches least.
-    for minutes in (10, 10, 20, 40):
-        signal = np.r_[x[: int(30 * FS)], noise[: int(minutes * 60 * FS)]]
-        began = time.process_time()
-        beats = detect(signal, FS)
-        seconds[minutes] = time.process_time() - began
+    for minutes in (10, 20, 40):
+        beats = detect(np.r_[x[: int(30 * FS)], noise[: int(minutes * 60 * FS)]], FS)
         assert not np.any(beats.times > 32)
         assert_found(beats, truth, 27, 1e6)
-    # Linear growth gives 4, and quadratic 16.
-    assert seconds[40] < 9 * seconds[10] + 0.05
 
 
-@pytest.mark.parametrize("name", DETECTORS)
+@each_detector
 @pytest.mark.parametrize("fault", ["spike", "drop"])
-def test_beats_return_within_5_s(name, fault, request):
-    if (name, fault) == ("sinusoid", "drop"):
-        reason = "it skips quiet windows until its section ends; see docs/methods/bcg-other.md"
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError))
-    detect, x, truth = DETECTORS[name]
+def test_beats_return_within_5_s(detect, x, truth, fault):
     x = x.copy()
     if fault == "spike":
         x[int(40 * FS)] = 100 * np.abs(x).max()

@@ -14,7 +14,8 @@ from ._trace import RATE, SHORTEST, Indices, Trace, cut, peaks
 _REACHES = (30, 40, 55, 75)  # Samples on each side of a candidate that the window may have.
 _HOLE = 3  # Samples on each side that belong to the candidate itself.
 _TOP = 3.0  # Hz, of the series' last term.
-_DEVIATIONS = (0.15, 5.0)  # Limits of the window's level, as a share of the section's.
+# Limits of the window's level, as a share of the section's. The lower lets the gain drop tenfold.
+_DEVIATIONS = (0.05, 5.0)
 # The threshold, as a share of a typical beat's excess, by usual intervals since the last beat.
 _WAITS, _THRESHOLDS = (0.4, 0.9, 1.5), (0.9, 0.4, 0.3)
 _SPACING = 0.55  # Of the usual interval: within it the greater excess takes the beat.
