@@ -255,11 +255,11 @@ def test_a_comparison_holds_what_average_gives():
     comparison = ensemble.compare(X, FS, BEATS, waves=waves_of(BEATS), volumes=volumes)
     rows = comparison.table()
     selects = {"all": None, "frc": volumes.frc, "frc_tv": volumes.frc_tv}
-    assert [(row["group"], row["method"]) for row in rows] == [
+    assert [(row["lung_volume"], row["method"]) for row in rows] == [
         (g, m) for g in selects for m in METHODS
     ]
     for row in rows:
-        expected = average(method=row["method"], select=selects[row["group"]])
+        expected = average(method=row["method"], select=selects[row["lung_volume"]])
         assert (row["count"], row["asd"]) == (expected.count, expected.asd)
     assert list(ensemble.compare(X, FS, BEATS).averages["all"]) == ["ci", "rr", "dba"]
 

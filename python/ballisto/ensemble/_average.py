@@ -83,18 +83,19 @@ class Comparison(Result):
     Attributes
     ----------
     averages
-        ``averages[group][method]``. The groups are ``"all"`` and, given lung volumes, ``"frc"``
-        and ``"frc_tv"``. The method ``"rtpr"`` is there only given waves.
+        ``averages[lung_volume][method]``. The first keys are ``"all"`` and, given lung volumes,
+        ``"frc"`` and ``"frc_tv"``. The method ``"rtpr"`` is there only given waves.
     """
 
     averages: dict[str, dict[str, Average]]
 
     def table(self) -> list[dict[str, Any]]:
-        """A row for each group and method, with the figures of the paper's Table I and Figure 6."""
+        """A row for each lung volume and method: the paper's Table I and Figure 6."""
         figures = ("count", "asd", "peak_norm", "beat_peak_mean", "beat_peak_sd")
         return [
-            {"group": group, "method": method} | {name: getattr(result, name) for name in figures}
-            for group, results in self.averages.items()
+            {"lung_volume": volume, "method": method}
+            | {name: getattr(result, name) for name in figures}
+            for volume, results in self.averages.items()
             for method, result in results.items()
         ]
 

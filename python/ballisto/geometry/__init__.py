@@ -27,7 +27,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._checks import Floats
-from ._frames import MOST_ORDERS, principal_axes, stretches
+from . import _frames
 
 __all__ = ["affine_arc_length", "affine_speed", "arc_length", "curvatures", "frame", "speed"]
 
@@ -65,7 +65,7 @@ def speed(x: ArrayLike, fs: float, *, scale: float = _SCALE, threads: int | None
     """The length of the first derivative: ``(samples,)``, in the unit of `x` per second."""
     x, fs, width = _checked(x, fs, scale)
     result = _allocate(len(x))
-    for where, lengths in stretches(x, width, 1, threads):
+    for where, lengths in _frames.stretches(x, width, 1, threads):
         np.multiply(lengths[0], fs, out=result[where])
     return result
 
@@ -98,10 +98,10 @@ def frame(
     x, fs, width = _checked(x, fs, scale)
     if count is None:
         count = min(3, x.shape[1])
-    count = _checks.integer("count", count, least=1, most=MOST_ORDERS)
+    count = _checks.integer("count", count, least=1, most=_frames.MOST_ORDERS)
     _require_channels(x, count, f"a frame of {count} vectors", "lower count")
     result = _allocate(len(x), count, x.shape[1])
-    for _ in stretches(x, width, count, threads, vectors=result):
+    for _ in _frames.stretches(x, width, count, threads, vectors=result):
         pass
     return result
 
@@ -122,11 +122,11 @@ def curvatures(
     the same but for the sign of the last one: none is negative.
     """
     x, fs, width = _checked(x, fs, scale)
-    count = _checks.integer("count", count, least=1, most=MOST_ORDERS - 1)
+    count = _checks.integer("count", count, least=1, most=_frames.MOST_ORDERS - 1)
     cure = "pass count=1" if x.shape[1] == 2 else "a curve has one curvature fewer than channels"
     _require_channels(x, count + 1, f"count={count}", cure)
     result = _allocate(len(x), count)
-    for where, lengths in stretches(x, width, count + 1, threads):
+    for where, lengths in _frames.stretches(x, width, count + 1, threads):
         with np.errstate(invalid="ignore"):
             for j in range(count):
                 np.divide(lengths[j + 1], lengths[j] * lengths[0], out=result[where, j])
@@ -159,9 +159,9 @@ def affine_speed(
     dimensions = _checks.integer("dimensions", dimensions, least=2, most=3)
     cure = "pass dimensions=2" if x.shape[1] == 2 else "use the classical speed"
     _require_channels(x, dimensions, f"the affine speed in {dimensions} dimensions", cure)
-    axes = principal_axes(x, dimensions) if x.shape[1] > dimensions else None
+    axes = _frames.principal_axes(x, dimensions) if x.shape[1] > dimensions else None
     result = _allocate(len(x))
-    for where, lengths in stretches(x, width, dimensions, threads, axes=axes):
+    for where, lengths in _frames.stretches(x, width, dimensions, threads, axes=axes):
         root = np.cbrt(lengths.prod(axis=0))
         result[where] = fs * (root if dimensions == 2 else np.sqrt(root))
     return result
