@@ -50,12 +50,15 @@ class Aligner {
     const ptrdiff_t stride = features_ * W, columns = longest() + height_ + kRows;
     require_memory(double(columns) * double(stride + 3 * W) * sizeof(T), "the warping",
                    "pass shorter series");
-    T* y = infinite(y_, columns * stride) + kRows * stride;
+    T* y = y_.reserve(std::size_t(columns * stride)) + kRows * stride;
+    const ptrdiff_t whole = sweep_.count == W ? sweep_.columns[0] : 0;
+    std::fill(y - kRows * stride, y, kInfinity);
+    std::fill(y + whole * stride, y + (columns - kRows) * stride, kInfinity);
     for (ptrdiff_t l = 0; l < W; ++l) {
       if (sweep_.stacked) {
-        write_features(ys[0], y + l * kRows * stride + l, stride, W);
+        write_features(ys[0], y + l * kRows * stride + l, W);
       } else if (l < sweep_.count) {
-        write_features(ys[l], y + l, stride, W);
+        write_features(ys[l], y + l, W);
       }
     }
     sweep_.y = y;
@@ -69,16 +72,19 @@ class Aligner {
       require_memory(double(cells) * sizeof(Choices<T>), "the warping path",
                      "give a narrower band");
       sweep_.choices = choices_.reserve(std::size_t(cells));
-      rows_.resize(strips_.size() * std::size_t(height_) + 1);
-      Row* row = rows_.data() + 1;
-      for (const Strip& strip : strips_) {
-        for (unsigned r = 0; r < unsigned(height_); ++r) {
-          *row++ = {strip.origin + ptrdiff_t(r * kRows + r % kRows), 1u << bit_of(r / kRows)};
+      rises_.resize(x.samples);
+      lanes_.resize(x.samples);
+      for (std::size_t i = 0, s = 0; i < x.samples; ++s) {
+        for (ptrdiff_t r = 0; r < height_ && i < x.samples; ++r, ++i) {
+          const ptrdiff_t origin = strips_[s].origin + r * kRows + unsigned(r) % kRows;
+          rises_[i] = last_origin_ - origin;
+          last_origin_ = origin;
+          lanes_[i] = bit_of(unsigned(r) / kRows);
         }
       }
     }
     T* rows = x_.reserve(std::size_t((sweep_.rows + height_) * features_));
-    write_features(x, rows, features_, 1);
+    write_features(x, rows, 1);
     std::fill_n(rows + sweep_.rows * features_, height_ * features_, T(0));
     sweep_.x = rows;
     const ptrdiff_t passed = kernel_.lanes * (sweep_.pattern == Pattern::itakura ? 2 : 1);
@@ -107,52 +113,52 @@ class Aligner {
   // Calls visit(i, j) along the path to ys[k], from its last cell to its first.
   template <class Visit>
   void trace(std::size_t k, Visit&& visit) const {
-    const Row* const rows = rows_.data() + 1;
-    const Choices<T>* const choices = sweep_.choices;
-    ptrdiff_t i = sweep_.rows - 1, j = sweep_.columns[k] - 1;
-    // The choices cannot be predicted, so the loops use arithmetic and not branches.
-    const unsigned shift = bit_of(unsigned(k));
-    const auto first = [&](Choices<T> cell) {
-      return (cell.bytes[0] & rows[i].lane << shift) != 0;
-    };
-    const auto second = [&](Choices<T> cell) {
-      const unsigned lane = rows[i].lane << shift;
-      return (sizeof(T) == 4 ? cell.bytes[sizeof cell - 1] & lane : cell.bytes[0] & lane << 2) != 0;
-    };
-    if (sweep_.pattern == Pattern::itakura) {
-      while (i > 0) {
-        visit(i, j);
-        if (first(choices[rows[i].origin + j * kRows])) visit(--i, j);
-        --i, --j;
-        j -= second(choices[rows[i].origin + j * kRows]);
-      }
-    } else {
-      for (ptrdiff_t origin = rows[i].origin; i + j > 0;) {
-        visit(i, j);
-        const Choices<T> chosen = choices[origin + j * kRows];
-        const ptrdiff_t left = second(chosen), up = first(chosen);
-        origin += (rows[i - 1].origin - origin) & (left - 1);
-        i += left - 1;
-        j -= up <= left;
-      }
-    }
-    visit(i, j);
+    if (sweep_.stacked) return follow(k, [&](ptrdiff_t i) { return lanes_[size_t(i)]; }, visit);
+    follow(k, [lane = bit_of(unsigned(k))](ptrdiff_t) { return lane; }, visit);
   }
 
  private:
-  // Row i's choices are at origin + j * kRows. For the first y, they are the bit `lane`.
-  struct Row {
-    ptrdiff_t origin;
-    unsigned lane;
-  };
-
   static constexpr T kInfinity = std::numeric_limits<T>::infinity();
   static constexpr ptrdiff_t kCellsPerCheckpoint = 2'000'000;
   static constexpr ptrdiff_t kRowsPerBound = 16;
   // In a narrower band, finding the bound costs more than it saves.
   static constexpr ptrdiff_t kNarrowestPruned = 80;
 
-  static unsigned bit_of(unsigned lane) { return sizeof(T) == 4 ? lane : lane / 2 * 4 + lane % 2; }
+  static unsigned bit_of(unsigned lane) {
+    return 1u << (sizeof(T) == 4 ? lane : lane / 2 * 4 + lane % 2);
+  }
+
+  // lane_of(i) is the bit of row i's first choice. The choices cannot be predicted, so the loops
+  // use arithmetic and not branches.
+  template <class Lane, class Visit>
+  void follow(std::size_t k, Lane lane_of, Visit& visit) const {
+    const ptrdiff_t* const rises = rises_.data();
+    ptrdiff_t i = sweep_.rows - 1, j = sweep_.columns[k] - 1;
+    const Choices<T>* cell = sweep_.choices + (last_origin_ + j * kRows);
+    const auto first = [&]() -> ptrdiff_t { return (cell->bytes[0] & lane_of(i)) != 0; };
+    const auto second = [&]() -> ptrdiff_t {
+      return (cell->bytes[sizeof *cell - 1] & lane_of(i) << (sizeof(T) == 4 ? 0 : 2)) != 0;
+    };
+    if (sweep_.pattern == Pattern::itakura) {
+      while (i > 0) {
+        visit(i, j);
+        if (first()) cell += rises[i], visit(--i, j);
+        cell += rises[i--] - kRows;
+        const ptrdiff_t left = second();
+        cell -= left * kRows;
+        j -= 1 + left;
+      }
+    } else {
+      while (i + j > 0) {
+        visit(i, j);
+        const ptrdiff_t left = second(), back = left | (first() ^ 1);
+        cell += (rises[i] & (left - 1)) - back * kRows;
+        i += left - 1;
+        j -= back;
+      }
+    }
+    visit(i, j);
+  }
 
   ptrdiff_t longest() const { return sweep_.columns[sweep_.count - 1]; }
 
@@ -162,15 +168,18 @@ class Aligner {
     return values;
   }
 
-  void write_features(Series series, T* out, ptrdiff_t per_sample, ptrdiff_t per_feature) const {
+  void write_features(Series series, T* out, ptrdiff_t per_feature) const {
     const ptrdiff_t n = ptrdiff_t(series.samples), channels = sweep_.channels;
+    if (!sweep_.slope) {
+      for (ptrdiff_t k = 0; k < n * channels; ++k) out[k * per_feature] = series.data[k];
+      return;
+    }
+    const ptrdiff_t per_sample = features_ * per_feature;
     for (ptrdiff_t c = 0; c < channels; ++c) {
       const T* in = series.data + c;
-      T* values = out + c * per_feature;
-      for (ptrdiff_t i = 0; i < n; ++i) values[i * per_sample] = in[i * channels];
-      if (!sweep_.slope) continue;
-      T* slopes = values + channels * per_feature;
+      T *values = out + c * per_feature, *slopes = values + channels * per_feature;
       for (ptrdiff_t i = 0; i < n; ++i) {
+        values[i * per_sample] = in[i * channels];
         const ptrdiff_t after = std::min(i + 1, n - 1), before = std::max<ptrdiff_t>(i - 1, 0);
         const T step = in[after * channels] - in[before * channels];
         slopes[i * per_sample] = after - before == 2 ? step / 2 : step;
@@ -227,7 +236,10 @@ class Aligner {
   ptrdiff_t height_ = 0, features_ = 0;
   Scratch<T> x_, y_, x_lanes_, edge_, fence_;
   Scratch<Choices<T>> choices_;
-  std::vector<Row> rows_;  // From row -1.
+  // From a row's choices to those above them; its bit in a stacked sweep; the last row's column 0.
+  std::vector<ptrdiff_t> rises_;
+  std::vector<unsigned> lanes_;
+  ptrdiff_t last_origin_ = 0;
   std::vector<Strip> strips_;
 };
 

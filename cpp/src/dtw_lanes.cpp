@@ -66,7 +66,8 @@ BALLISTO_INLINE Vec<T> cell_cost(ptrdiff_t channels, bool slope, Difference&& di
 template <class T, int Channels, bool Slope>
 struct Costs {
   static constexpr ptrdiff_t W = kLanes<T>;
-  static constexpr bool kHeld = Channels == 1 && !Slope;  // Whether x fits in registers.
+  static constexpr bool kCheap = Channels != 0 && !Slope;
+  static constexpr bool kHeld = kCheap && Channels == 1;  // Whether x fits in registers.
   const T *x, *y;
   ptrdiff_t any_channels;
   bool any_slope;
@@ -208,7 +209,7 @@ struct StripSweep {
       }
     };
     ptrdiff_t t = now;
-    if constexpr (Cost::kHeld && !Fenced) {
+    if constexpr (Cost::kCheap && !Fenced) {
       // In pairs of steps, cells swap roles without moving between registers.
       for (; t + 1 < stop; t += 2) take(t), take(t + 1);
     }
