@@ -134,6 +134,13 @@ def test_ar_time_varying(race, figure):
         same=same,
         least=10,
     )
-    calls = (partial(ar.sliding, part, 200.0, hop=0.04, threads=1) for part in (x, np.tile(x, 10)))
-    short, long = seconds(*calls)
-    figure("Sliding AR: time for ten times the duration", long / short, "x", most=11)
+
+
+def test_sliding_takes_linear_time(figure):
+    x = simulate.recording(duration=900, fs=200.0, channels=1).bcg[:, 0]
+    signals = (np.tile(x, copies) for copies in (1, 10, 100))
+    short, middle, long = seconds(
+        *(partial(ar.sliding, part, 200.0, hop=0.04, threads=1) for part in signals), rounds=5
+    )
+    figure("Sliding AR: time for 2.5 h over 15 min", middle / short, "x", most=11)
+    figure("Sliding AR: time for 25 h over 2.5 h", long / middle, "x", most=11)

@@ -29,20 +29,32 @@ py::tuple fit_models(std::vector<size_t> lead, size_t order, Fit&& fit) {
   return py::make_tuple(coefficients, reflection, variance);
 }
 
+// An array as rows along its last axis.
+struct Rows {
+  std::vector<size_t> lead;
+  size_t count, length;
+
+  explicit Rows(const Doubles& array) {
+    const py::ssize_t last = array.ndim() - 1;
+    require(last >= 0 && array.shape(last) > 0, "the last axis must not be empty");
+    lead.assign(array.shape(), array.shape() + last);
+    length = size_t(array.shape(last));
+    count = size_t(array.size()) / length;
+  }
+};
+
 py::tuple levinson(const Doubles& r, int threads) {
-  require(r.ndim() == 2 && r.shape(1) > 0, "r must have shape (count, order + 1)");
-  const auto count = size_t(r.shape(0)), order = size_t(r.shape(1) - 1);
-  return fit_models({count}, order, [&](const ar::Models& out) {
-    ar::levinson(r.data(), count, order, out, interruptible(threads));
+  const Rows rows(r);
+  return fit_models(rows.lead, rows.length - 1, [&](const ar::Models& out) {
+    ar::levinson(r.data(), rows.count, rows.length - 1, out, interruptible(threads));
   });
 }
 
 py::tuple burg(const Doubles& frames, size_t order, int threads) {
-  require(frames.ndim() == 2 && order < size_t(frames.shape(1)),
-          "frames must have shape (count, samples), with more samples than the order");
-  const auto count = size_t(frames.shape(0)), samples = size_t(frames.shape(1));
-  return fit_models({count}, order, [&](const ar::Models& out) {
-    ar::burg(frames.data(), count, samples, order, out, interruptible(threads));
+  const Rows rows(frames);
+  require(order < rows.length, "a frame must have more samples than the order");
+  return fit_models(rows.lead, order, [&](const ar::Models& out) {
+    ar::burg(frames.data(), rows.count, rows.length, order, out, interruptible(threads));
   });
 }
 

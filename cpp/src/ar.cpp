@@ -149,11 +149,12 @@ void detail::time_varying(const double* x, size_t samples, const Periods& period
     Memory& memory = memories[size_t(worker.index())];
     fit.lower =
         memory.lower.reserve((frames + size_t(table.lanes)) * (order + 1) * (order + 2) / 2);
-    fit.blocks = memory.system.reserve((4 * frames + 2) * order);
-    fit.rhs = fit.blocks + frames * order;
     fit.power = out.variance + p * frames;
     fit.reflection = out.reflection + p * frames * order;
     fit.coefficients = out.coefficients + p * frames * (order + 1);
+    // The system borrows the output's memory, since on a long signal fresh pages are dear.
+    fit.blocks = fit.coefficients;
+    fit.rhs = fit.reflection;
 
     // Threads go to the periods or, if there is only one, to its frames.
     const Execution inner{periods.count == 1 ? execution.threads : 1, [&] { worker.checkpoint(); }};
@@ -163,7 +164,7 @@ void detail::time_varying(const double* x, size_t samples, const Periods& period
     });
     table.solve_diagonal({fit.blocks, fit.rhs, fit.frames, fit.order, fit.smoothness,
                           fit.cyclic ? fit.smoothness : 0, fit.reflection,
-                          fit.rhs + frames * order});
+                          memory.system.reserve((2 * frames + 2) * order)});
     slices.run(inner, [&](ptrdiff_t first, ptrdiff_t stop, double* scratch, Worker&) {
       table.assemble_frames(fit, first, stop, scratch);
     });

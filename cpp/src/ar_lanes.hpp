@@ -30,8 +30,8 @@ struct DiagonalSystem {
   const double *blocks, *rhs;
   ptrdiff_t frames, order;
   double coupling, corner;  // The corner joins the last frame to the first.
-  double* k;
-  double* scratch;  // (2 * frames + 2) * order values.
+  double* k;                // May be `rhs`.
+  double* scratch;          // (2 * frames + 2) * order values.
 };
 
 // One period's frames. Arrays are [frame][...], but for `lower`.

@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Collection
 from functools import cache
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 
 _MOST_THREADS = 1024
+_FLOAT64 = np.dtype(np.float64)
 
 
 def real_array(name: str, value: ArrayLike) -> NDArray[Any]:
@@ -31,8 +32,15 @@ def real_array(name: str, value: ArrayLike) -> NDArray[Any]:
     return array
 
 
+def is_plain(value: object) -> TypeGuard[Floats]:
+    """Whether `value` is a contiguous float64 array already: the test that keeps calls cheap."""
+    return type(value) is np.ndarray and value.dtype is _FLOAT64 and value.flags.c_contiguous
+
+
 def floats(name: str, value: ArrayLike) -> Floats:
     """`value` as contiguous float64. It may be the caller's own array: never write to it."""
+    if is_plain(value):
+        return value
     array = real_array(name, value)
     if array.size > 1 << 24:  # A broadcast view can be far larger than what it holds.
         fits_in_memory(8.0 * array.size, name, "pass a part at a time")

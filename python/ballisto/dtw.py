@@ -189,8 +189,10 @@ def _contiguous(array: NDArray[Any], dtype: type[np.floating[Any]]) -> Series:
 
 def _on_pair(kernel: Any, x: ArrayLike, y: ArrayLike, options: tuple[str, str, int]) -> Any:
     x, y = _series("x", x), _series("y", y)
-    dtype = _working_type(x, y)
     try:
+        if _checks.is_plain(x) and _checks.is_plain(y):
+            return kernel(x, y, *options)
+        dtype = _working_type(x, y)
         return kernel(_contiguous(x, dtype), _contiguous(y, dtype), *options)
     except ValueError:
         _explain([("x", x)], [("y", y)], options[1])

@@ -77,11 +77,8 @@ def _fit(kernel: Any, name: str, array: Floats, threads: int | None, *arguments:
     # Counting the CPUs would take longer than a small fit.
     count = 1 if threads is None and array.size < 256 else _checks.thread_count(threads)
     try:
-        a, k, variance = kernel(array.reshape(-1, array.shape[-1]), *arguments, count)
+        a, k, variance = kernel(array, *arguments, count)
     except ValueError:
         _checks.finite(name, array)
         raise
-    if array.ndim == 1:
-        return Model(a[0], k[0], variance[0])
-    lead = array.shape[:-1]
-    return Model(a.reshape(*lead, a.shape[1]), k.reshape(*lead, k.shape[1]), variance.reshape(lead))
+    return Model(a, k, variance if variance.ndim else variance[()])

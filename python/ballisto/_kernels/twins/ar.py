@@ -88,7 +88,9 @@ def _fit(kernel: Any, rows: Array, order: int, threads: int) -> tuple[Array, Arr
     """Run `kernel` on some rows and orders at a time. It may change its two copies of the rows."""
     if not np.isfinite(rows).all():
         raise ValueError("the input must be finite")
-    out = np.ones((len(rows), order + 1)), np.empty((len(rows), order)), np.empty(len(rows))
+    lead, rows = rows.shape[:-1], rows.reshape(-1, rows.shape[-1])
+    a, k, variance = np.ones((*lead, order + 1)), np.empty((*lead, order)), np.empty(lead)
+    out = a.reshape(len(rows), order + 1), k.reshape(len(rows), order), variance.reshape(-1)
     size = max(_SAMPLES_PER_CALL // rows.shape[1], 1)
     orders = max(_OPERATIONS_PER_CALL // (size * rows.shape[1]), 1)
 
@@ -99,15 +101,16 @@ def _fit(kernel: Any, rows: Array, order: int, threads: int) -> tuple[Array, Arr
             kernel(work, first, min(first + orders, order + 1), *(array[part] for array in out))
 
     run_each(fit, (slice(first, first + size) for first in range(0, len(rows), size)), threads)
-    return out
+    return a, k, variance
 
 
 def ar_levinson(r: Array, threads: int) -> tuple[Array, Array, Array]:
-    a, k, variance = _fit(_levinson, r, r.shape[1] - 1, threads)
+    a, k, variance = _fit(_levinson, r, r.shape[-1] - 1, threads)
     failed = ~(variance >= 0)
     if failed.any():
         row = int(np.argmax(failed))
-        order = 0 if r[row, 0] < 0 else int(np.argmax(np.isnan(k[row]))) + 1
+        at = np.unravel_index(row, failed.shape)
+        order = 0 if r[at][0] < 0 else int(np.argmax(np.isnan(k[at]))) + 1
         raise ValueError(
             f"r must be an autocorrelation, but row {row} gives a negative variance at order "
             f"{order}; use the biased estimate, from lag 0"
