@@ -233,12 +233,16 @@ struct StripSweep {
   }
 
   // One and three channels get loops of their own, with the cost that the steps usually go with.
+  // So do four, a bed's load cells, where beats are averaged.
   void run_until(ptrdiff_t stop) {
     constexpr bool kSlope = P == Pattern::itakura;
     if (stop <= now) return;
     if constexpr (P != Pattern::symmetric2) {
       if (sweep.slope == kSlope && sweep.channels == 1) return advance<Costs<T, 1, kSlope>>(stop);
       if (sweep.slope == kSlope && sweep.channels == 3) return advance<Costs<T, 3, kSlope>>(stop);
+    }
+    if constexpr (P == Pattern::itakura && Trace && !Stacked) {
+      if (sweep.slope && sweep.channels == 4) return advance<Costs<T, 4, true>>(stop);
     }
     advance<Costs<T, 0, false>>(stop);
   }

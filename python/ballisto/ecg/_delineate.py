@@ -1,6 +1,7 @@
 """P and T peaks, by matching each beat to the average of its like."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -116,12 +117,13 @@ def _cut(x: NDArray[Any], fs: float, times: Floats) -> tuple[Floats, NDArray[np.
     start = max(int((times[0] - _BEFORE) * fs) - 1, 0)
     piece, gaps = bridge_gaps(x[start : int((times[-1] + _AFTER) * fs) + 2])
     # Means over 20 ms cancel 50 Hz mains, weaken 60 Hz, and keep high rates from aliasing.
-    area = np.concatenate([[0.0], np.cumsum(piece - piece[0])])
+    piece = piece - piece[0]
+    area = np.cumsum(piece)
     half = round(0.01 * _RATE)
     lags = _LAGS[0] + np.arange(-half, len(_LAGS) + half) / _RATE
     places = (times[:, None] + lags) * fs - start + 0.5
     whole = np.clip(places.astype(np.intp), 0, len(piece) - 1)
-    areas = area[whole] + (places - whole) * (piece[whole] - piece[0])
+    areas = area.take(whole) + (places - whole - 1) * piece.take(whole)
     rows = areas[:, 2 * half :] - areas[:, : -2 * half]
     missing = ((places < 0) | (places > len(piece)))[:, half:-half]
     if gaps is not None:
@@ -134,12 +136,17 @@ def _steps(seconds: float) -> int:
     return round(seconds * _RATE)
 
 
+@cache
+def _lines(length: int) -> Floats:
+    """A constant and a ramp, orthonormal."""
+    lines = np.stack([np.ones(length), np.linspace(-1, 1, length)])
+    return lines / np.linalg.norm(lines, axis=1, keepdims=True)
+
+
 def _level(rows: Floats) -> Floats:
     """Each row less its straight line."""
-    ramp = np.linspace(-1, 1, rows.shape[-1])
-    return (
-        rows - rows.mean(axis=-1, keepdims=True) - (rows @ ramp)[..., None] * ramp / (ramp @ ramp)
-    )
+    lines = _lines(rows.shape[-1])
+    return rows - rows @ lines.T @ lines
 
 
 def _unit(rows: Floats) -> Floats:
@@ -151,6 +158,12 @@ def _median(rows: Floats) -> Floats:
     ordered = np.sort(rows, axis=0)
     count, columns = np.isfinite(rows).sum(axis=0), np.arange(rows.shape[1])
     return 0.5 * (ordered[(count - 1) // 2, columns] + ordered[count // 2, columns])
+
+
+def _middle(values: Floats) -> float:
+    """The median of finite 1-D `values`, likewise."""
+    ordered = np.sort(values)
+    return 0.5 * float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2])
 
 
 def _kinds(rows: Floats) -> Iterator[Indices]:
@@ -168,7 +181,7 @@ def _kinds(rows: Floats) -> Iterator[Indices]:
 def _qrs(template: Floats) -> tuple[int, int]:
     """The first and last index of the QRS complex: where the steep part round R ends."""
     slope = np.abs(np.gradient(template))
-    away = np.abs(template - np.median(template[_R - _steps(0.2) : _R + _steps(0.2)]))
+    away = np.abs(template - _middle(template[_R - _steps(0.2) : _R + _steps(0.2)]))
     core = slice(_R - _steps(0.06), _R + _steps(0.06))
     # The slope also vanishes at each tip of the complex, but briefly, or far from the rest level.
     steep = (slope > 0.1 * slope[core].max()) | (away > 0.5 * away[core].max())
@@ -199,7 +212,7 @@ def _waves(rows: Floats, missing: NDArray[np.bool_], before: Floats, after: Floa
     found = lags[1, np.isfinite(lags[1])]
     t_end = (found.mean() if len(found) else expected) + 0.07 * np.sqrt(period)
     # An irregular rhythm is most often atrial fibrillation, so its P waves need better proof.
-    irregular = np.median(np.abs(after / before - 1)) > 0.12
+    irregular = _middle(np.abs(after / before - 1)) > 0.12
     search = _Search(
         earliest=max(_LAGS[onset] - 0.28, t_end - period, -0.38),
         expected=_LAGS[onset] - 0.11,
@@ -227,8 +240,9 @@ def _find(
     held = np.clip(index, search.starts[:, None], search.ends[:, None]).clip(0, len(_LAGS) - 1)
     lags = (index - _R) / _RATE
     each = np.arange(len(rows))
-    unseen = missing[each[:, None], held]
-    rows = gaussian_filter1d(rows[each[:, None], held], wave.smoothing * _RATE, truncate=3)
+    flat = held + len(_LAGS) * each[:, None]
+    unseen = missing.take(flat)
+    rows = gaussian_filter1d(rows.take(flat), wave.smoothing * _RATE, truncate=3)
     template = _median(np.where(unseen & ~unseen.all(axis=0), np.nan, rows))
     prior = np.exp(-0.5 * ((lags - search.expected) / wave.spread) ** 2)
     peak = _peak(template, prior, reach + play, _steps(wave.flank), wave.smallest * height)
@@ -276,7 +290,7 @@ def _peak(
     falls = tips - sides[:, :flank].min(axis=1), tips - sides[:, flank:].min(axis=1)
     sizes = np.sqrt(np.maximum(falls[0] * falls[1], 0))
     # The dip between two waves is as marked as they are, but lies at the resting level.
-    heights = np.clip(tips - signs * np.median(template), -sizes, 2 * sizes)
+    heights = np.clip(tips - signs * _middle(template), -sizes, 2 * sizes)
     best = int(np.argmax(prior[turns] * (sizes + 0.4 * heights)))
     if not sizes[best] > smallest:
         return None
