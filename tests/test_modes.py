@@ -18,10 +18,11 @@ FLOW = 5 + HIDDEN @ [0.5, -1, 0, 0.3]
 ILL = np.median(FLOW) < FLOW
 
 
-@pytest.mark.parametrize("count", [10, 80])
+@pytest.mark.parametrize("count", [10, 80, 2500])
 def test_modes_are_the_eigenvectors_of_the_uncentred_product(count):
-    values, vectors = np.linalg.eigh(WAVEFORMS[:count].T @ WAVEFORMS[:count])
-    found = modes.fit(WAVEFORMS[:count], count=4)
+    waveforms = np.resize(WAVEFORMS, (count, 30)) * np.linspace(1, 2, count)[:, np.newaxis]
+    values, vectors = np.linalg.eigh(waveforms.T @ waveforms)
+    found = modes.fit(waveforms, count=4)
     np.testing.assert_allclose(np.abs(found.vectors @ vectors[:, :-5:-1]), np.eye(4), atol=1e-9)
     np.testing.assert_allclose(found.energy, values[:-5:-1] / values.sum())
 

@@ -32,15 +32,15 @@ def choose_labels(manifest: Manifest, labels: str | Sequence[str] | None) -> lis
 def study(manifest: Manifest, rows: Rows, labels: list[str]) -> Study | None:
     """Modes and models of the largest set of comparable waveforms, if there are enough."""
     # Waveforms that start at different waves, or are in different units, share no modes.
+    usable = np.isfinite(rows.waveforms).all(axis=1) & rows.waveforms.any(axis=1)
     kinds = {
         number: (rows.texts["beat_source"][number], rows.texts["unit"][number])
-        for number, waveform in sorted(rows.waveforms.items())
-        if np.isfinite(waveform).all() and waveform.any()
+        for number in np.flatnonzero(usable).tolist()
     }
     for kind, count in Counter(kinds.values()).most_common(1):
         if count >= _FEWEST:
             numbers = [number for number in kinds if kinds[number] == kind]
-            waveforms = np.array([rows.waveforms[number] for number in numbers])
+            waveforms = rows.waveforms if count == len(usable) else rows.waveforms[numbers]
             found = [_label(name, manifest, numbers, waveforms) for name in labels]
             return Study(modes.fit(waveforms), waveforms, numbers, *kind, len(kinds) - count, found)
     return None

@@ -45,14 +45,16 @@ class Rows:
         self.errors: dict[int, str] = {}
         self.figures = np.full((len(FIGURES), count), np.nan)
         self.texts: dict[str, list[str | None]] = {name: [None] * count for name in _TEXTS}
-        self.waveforms: dict[int, Floats] = {}
+        self.waveforms = np.empty((count, 0))  # The first one sets their length.
 
     def add(self, number: int, row: dict[str, Any]) -> None:
         self.figures[:, number] = np.array([row.get(name) for name in FIGURES], dtype=np.float64)
         for name, column in self.texts.items():
             column[number] = sys.intern(printable(row[name])) if row.get(name) else None
         if row["waveform"] is not None:
-            self.waveforms[number] = np.array(row["waveform"])
+            if not self.waveforms.size:
+                self.waveforms = np.zeros((len(self.waveforms), len(row["waveform"])))
+            self.waveforms[number] = row["waveform"]
 
     def table(
         self, manifest: Manifest, settings: list[str], predictions: dict[str, Floats]

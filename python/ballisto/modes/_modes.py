@@ -7,6 +7,8 @@ from .. import _checks
 from .._checks import Floats
 from .._result import Result
 
+_BLOCK = 1024
+
 
 class Modes(Result):
     """An orthonormal basis for waveforms, strongest mode first.
@@ -127,8 +129,11 @@ def _directions(name: str, array: Floats) -> tuple[Floats, Floats]:
     rows = array.reshape(len(array), -1)
     if not rows.any():
         raise ValueError(f"{name} must not be zero throughout")
-    # A large cohort's triangular factor has the same modes, and spares a left factor of its size.
-    reduced = np.linalg.qr(rows, mode="r") if len(rows) > rows.shape[1] else rows
+    # A large cohort's triangular factor has the same modes. Built a block at a time, it needs
+    # neither a copy of the cohort nor a left factor of its size.
+    reduced, step = rows[: rows.shape[1]], max(_BLOCK, 4 * rows.shape[1])
+    for first in range(rows.shape[1], len(rows), step):
+        reduced = np.linalg.qr(np.vstack([reduced, rows[first : first + step]]), mode="r")
     _, values, vectors = np.linalg.svd(reduced, full_matrices=False)
     rank = np.count_nonzero(values > values[0] * max(rows.shape) * np.finfo(np.float64).eps)
     return values[:rank], vectors[:rank]
