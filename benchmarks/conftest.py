@@ -7,6 +7,7 @@ import math
 import os
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from .measure import Call, Stopwatch
 os.environ.setdefault("NUMBA_NUM_THREADS", "1")
 
 _BOARD = scoreboard.Scoreboard()
-_RACE_SECONDS = 4.0
+_RACE_SECONDS = 8.0
 _WARM: set[tuple[object, str]] = set()
 
 
@@ -83,34 +84,37 @@ def race(benchmark: Any, request: pytest.FixtureRequest) -> Callable[..., None]:
             else:
                 _WARM.add((request.function, name))
                 same(own.answer, rivals[name].answer)
-        twin_seconds = _on_numba(ours, same, list(rivals.values())) if twin else None
+        with _on_numba():
+            twins = [Stopwatch(ours)] if twin else []
+        for watch, rival in zip(twins, rivals.values(), strict=False):
+            same(watch.answer, rival.answer)
 
         # Peers that are far behind the best need no more rounds.
         best = min((watch.best for watch in rivals.values()), default=0.0)
         close = [watch for watch in rivals.values() if watch.best < 1.5 * best]
-        lap = sum(watch.best * watch.repeats for watch in (own, *close))
+        lap = sum(watch.best * watch.repeats for watch in (own, *twins, *close))
 
         def rivals_turn() -> None:
             for watch in close:
                 watch.round()
+            for watch in twins:
+                with _on_numba():
+                    watch.round()
 
-        rounds = min(math.ceil(_RACE_SECONDS / lap), 15)
+        rounds = min(math.ceil(_RACE_SECONDS / lap), 25)
         benchmark.pedantic(own.round, setup=rivals_turn, rounds=rounds)
         times = {name: watch.best for name, watch in rivals.items()}
         benchmark.extra_info.update(calls_per_round=own.repeats, peer_seconds=times)
+        twin_seconds = twins[0].best if twin else None
         _BOARD.races.append(scoreboard.Race(title, own.best, twin_seconds, times, missing, least))
 
     return run
 
 
-def _on_numba(ours: Call, same: Callable[[Any, Any], object], rivals: list[Stopwatch]) -> float:
+@contextmanager
+def _on_numba() -> Iterator[None]:
     _kernels.select("numba")
     try:
-        watch = Stopwatch(ours)
-        for rival in rivals[:1]:
-            same(watch.answer, rival.answer)
-        for _ in range(min(int(1 / watch.best), 5)):
-            watch.round()
-        return watch.best
+        yield
     finally:
         _kernels.select()

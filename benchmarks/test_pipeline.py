@@ -37,7 +37,7 @@ def ours(records, detect=lambda lead, fs: ecg.detect(lead, fs).times):
     return job(detect, lambda beats: dtw.barycenter(beats, threads=1).average, spectra, records)
 
 
-def peers(records):
+def peers(records, **options):
     from dtaidistance.dtw_barycenter import dba_loop
     from librosa import lpc
     from sleepecg import detect_heartbeats
@@ -49,7 +49,9 @@ def peers(records):
 
     return job(
         lambda lead, fs: detect_heartbeats(lead, fs) / fs,
-        lambda beats: dba_loop(beats, beats.mean(axis=0), max_it=3, thr=None, use_c=True),
+        lambda beats: dba_loop(
+            beats, beats.mean(axis=0), max_it=3, thr=None, use_c=True, **options
+        ),
         spectra,
         records,
     )
@@ -80,7 +82,10 @@ def test_pipeline(race, request, source):
     race(
         f"Beats, DBA and spectra, {len(records)} {source} records",
         partial(ours, records),
-        {"sleepecg + dtaidistance + librosa": partial(peers, records)},
+        {
+            "sleepecg + dtaidistance + librosa": partial(peers, records),
+            "sleepecg + pruned dtaidistance + librosa": partial(peers, records, use_pruning=True),
+        },
         same=partial(alike, records),
         least=10,
         twin=source == "simulated",
