@@ -6,6 +6,7 @@
 //
 // A cell that costs more than some whole path lies on no cheapest path. Such cells are dead, and a
 // strip covers only what the live cells above it can reach, which changes no result.
+// dtw_bounds.hpp finds such paths.
 #pragma once
 
 #include <stddef.h>

@@ -37,7 +37,13 @@ def _set_costs(
 ) -> None:
     """Set `costs[0, k]` to the cost of ``x[:, i + rise * k]`` against ``y[:, j + k]``."""
     channels = len(x) // 2 if slope else len(x)
-    for f in range(len(x)):
+    # Starting a loop costs as much as a narrow band's line, so three axes share one.
+    together = 3 if len(x) == 3 else 0
+    for k in range(count if together else 0):
+        row, column = _index(i + rise * k), _index(j + k)
+        a, b, c = x[0, row] - y[0, column], x[1, row] - y[1, column], x[2, row] - y[2, column]
+        costs[0, k] = a * a + b * b + c * c
+    for f in range(together, len(x)):
         part, fresh = int(f >= channels), f == 0 or f == channels
         for k in range(count):
             gap = x[f, _index(i + rise * k)] - y[f, _index(j + k)]
