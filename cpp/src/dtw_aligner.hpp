@@ -1,4 +1,4 @@
-// Lays series out for the vector sweep of dtw_lanes.hpp, runs it, and reads the paths back.
+// Lays series out for the vector sweep of dtw_lanes.hpp, and runs it.
 #pragma once
 
 #include <algorithm>
@@ -10,6 +10,7 @@
 #include "ballisto/dtw.hpp"
 #include "dtw_bounds.hpp"
 #include "dtw_lanes.hpp"
+#include "dtw_paths.hpp"
 #include "parallel.hpp"
 #include "require.hpp"
 #include "scratch.hpp"
@@ -68,21 +69,7 @@ class Aligner {
   void run(Series x, Worker& worker) {
     sweep_.rows = ptrdiff_t(x.samples);
     const ptrdiff_t cells = plan_strips();
-    if (trace_) {
-      require_memory(double(cells) * sizeof(Choices<T>), "the warping path",
-                     "give a narrower band");
-      sweep_.choices = choices_.reserve(std::size_t(cells));
-      rises_.resize(x.samples);
-      lanes_.resize(x.samples);
-      for (std::size_t i = 0, s = 0; i < x.samples; ++s) {
-        for (ptrdiff_t r = 0; r < height_ && i < x.samples; ++r, ++i) {
-          const ptrdiff_t origin = strips_[s].origin + r * kRows + unsigned(r) % kRows;
-          rises_[i] = last_origin_ - origin;
-          last_origin_ = origin;
-          lanes_[i] = bit_of(unsigned(r) / kRows);
-        }
-      }
-    }
+    if (trace_) paths_.prepare(sweep_, height_, cells);
     T* rows = x_.reserve(std::size_t((sweep_.rows + height_) * features_));
     write_features(x, rows, 1);
     std::fill_n(rows + sweep_.rows * features_, height_ * features_, T(0));
@@ -98,7 +85,10 @@ class Aligner {
     const ptrdiff_t work = slice * (cells / strips) * features_;
     if (sweep_.prune) bounds_.start(sweep_, kernel_, slice * height_);
     for (ptrdiff_t first = 0, unchecked = 0; first < strips; first += slice, unchecked += work) {
-      if (unchecked > kCellsPerCheckpoint) worker.checkpoint(), unchecked = 0;
+      if (unchecked > kCellsPerCheckpoint) {
+        worker.checkpoint();
+        unchecked = 0;
+      }
       if (sweep_.prune && first > 0) bounds_.tighten(sweep_);
       kernel_.sweep(sweep_, first, std::min(first + slice, strips));
     }
@@ -113,52 +103,14 @@ class Aligner {
   // Calls visit(i, j) along the path to ys[k], from its last cell to its first.
   template <class Visit>
   void trace(std::size_t k, Visit&& visit) const {
-    if (sweep_.stacked) return follow(k, [&](ptrdiff_t i) { return lanes_[size_t(i)]; }, visit);
-    follow(k, [lane = bit_of(unsigned(k))](ptrdiff_t) { return lane; }, visit);
+    paths_.trace(sweep_, k, visit);
   }
 
  private:
   static constexpr T kInfinity = std::numeric_limits<T>::infinity();
   static constexpr ptrdiff_t kCellsPerCheckpoint = 2'000'000;
-  static constexpr ptrdiff_t kRowsPerBound = 16;
   // In a narrower band, finding the bound costs more than it saves.
   static constexpr ptrdiff_t kNarrowestPruned = 80;
-
-  static unsigned bit_of(unsigned lane) {
-    return 1u << (sizeof(T) == 4 ? lane : lane / 2 * 4 + lane % 2);
-  }
-
-  // lane_of(i) is the bit of row i's first choice. The choices cannot be predicted, so the loops
-  // use arithmetic and not branches.
-  template <class Lane, class Visit>
-  void follow(std::size_t k, Lane lane_of, Visit& visit) const {
-    const ptrdiff_t* const rises = rises_.data();
-    ptrdiff_t i = sweep_.rows - 1, j = sweep_.columns[k] - 1;
-    const Choices<T>* cell = sweep_.choices + (last_origin_ + j * kRows);
-    const auto first = [&]() -> ptrdiff_t { return (cell->bytes[0] & lane_of(i)) != 0; };
-    const auto second = [&]() -> ptrdiff_t {
-      return (cell->bytes[sizeof *cell - 1] & lane_of(i) << (sizeof(T) == 4 ? 0 : 2)) != 0;
-    };
-    if (sweep_.pattern == Pattern::itakura) {
-      while (i > 0) {
-        visit(i, j);
-        if (first()) cell += rises[i], visit(--i, j);
-        cell += rises[i--] - kRows;
-        const ptrdiff_t left = second();
-        cell -= left * kRows;
-        j -= 1 + left;
-      }
-    } else {
-      while (i + j > 0) {
-        visit(i, j);
-        const ptrdiff_t left = second(), back = left | (first() ^ 1);
-        cell += (rises[i] & (left - 1)) - back * kRows;
-        i += left - 1;
-        j -= back;
-      }
-    }
-    visit(i, j);
-  }
 
   ptrdiff_t longest() const { return sweep_.columns[sweep_.count - 1]; }
 
@@ -233,13 +185,9 @@ class Aligner {
   DtwKernel<T> kernel_;
   Sweep<T> sweep_{};
   Bounds<T> bounds_;
+  Paths<T> paths_;
   ptrdiff_t height_ = 0, features_ = 0;
   Scratch<T> x_, y_, x_lanes_, edge_, fence_;
-  Scratch<Choices<T>> choices_;
-  // From a row's choices to those above them; its bit in a stacked sweep; the last row's column 0.
-  std::vector<ptrdiff_t> rises_;
-  std::vector<unsigned> lanes_;
-  ptrdiff_t last_origin_ = 0;
   std::vector<Strip> strips_;
 };
 

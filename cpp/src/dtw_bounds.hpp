@@ -16,7 +16,8 @@ namespace ballisto::detail {
 template <class T>
 class Bounds {
  public:
-  // Sets the first bounds. `tighten` is then due after every `interval` rows.
+  // Sets the first bounds. `tighten` is then due after every `interval` rows, a multiple of
+  // kRowsPerBound.
   void start(Sweep<T>& sweep, const DtwKernel<T>& kernel, ptrdiff_t interval) {
     const bool itakura = sweep.pattern == Pattern::itakura;
     const double terms = double(sweep.rows + sweep.columns[sweep.count - 1] + 2 * sweep.channels);
@@ -26,7 +27,7 @@ class Bounds {
     next_ = 0;
     std::fill_n(sweep.bounds, kMostLanes, T(0));
 
-    Waypoint<T>* waypoints = waypoints_.reserve(std::size_t(sweep.rows));
+    Waypoint<T>* waypoints = waypoints_.reserve(std::size_t(sweep.rows / kRowsPerBound + 1));
     for (int l = 0; l < sweep.count; ++l) {
       if (l == 0 || sweep.columns[l] != sweep.columns[l - 1]) {
         kernel.straight_costs(sweep, sweep.columns[l], waypoints);
@@ -36,10 +37,10 @@ class Bounds {
       const bool may_join = !itakura || sweep.columns[l] == sweep.rows;
       const ptrdiff_t stride = kernel.lanes * (itakura ? 2 : 1);
       const ptrdiff_t lane = sweep.stacked ? kernel.lanes - 1 : l;
-      for (ptrdiff_t row = interval - 1, k = l; row < sweep.rows;
-           row += interval, k += sweep.count) {
-        joins_[std::size_t(k)] = {waypoints[row].column * stride + lane,
-                                  may_join ? weight * waypoints[row].rest[l] : INFINITY};
+      for (ptrdiff_t k = 0; k < sweep.rows / interval; ++k) {
+        const Waypoint<T>& waypoint = waypoints[(k + 1) * interval / kRowsPerBound];
+        joins_[std::size_t(k * sweep.count + l)] = {
+            waypoint.column * stride + lane, may_join ? weight * waypoint.rest[l] : INFINITY};
       }
     }
     share(sweep);

@@ -102,8 +102,10 @@ void straight_costs(const Sweep<T>& sweep, ptrdiff_t columns, Waypoint<T>* waypo
     total += cell_cost<T>(channels, slope, [&](ptrdiff_t feature) {
       return x[i * features + feature] - load(y + (j * features + feature) * kLanes<T>);
     });
-    waypoints[i].column = j;
-    store(waypoints[i].rest, total);
+    // Of the rows that share a waypoint, the first writes last.
+    Waypoint<T>& waypoint = waypoints[size_t(i + 1) / kRowsPerBound];
+    waypoint.column = j;
+    store(waypoint.rest, total);
     if (i + j == 0) break;
     for (x_owed += n; x_owed >= steps; x_owed -= steps) --i;
     for (y_owed += m; y_owed >= steps; y_owed -= steps) --j;

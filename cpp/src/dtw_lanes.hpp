@@ -18,6 +18,7 @@ namespace ballisto::detail {
 
 constexpr int kRows = 4;
 constexpr int kMostLanes = 8;
+constexpr ptrdiff_t kRowsPerBound = 16;
 
 enum class Pattern { symmetric1, symmetric2, itakura };
 
@@ -70,7 +71,7 @@ template <class T>
 struct DtwKernel {
   int lanes;
   void (*sweep)(Sweep<T>& sweep, ptrdiff_t first_strip, ptrdiff_t stop_strip);
-  // Gives each row's waypoint on the way to column `columns` - 1.
+  // On the way to column `columns` - 1: the waypoint of row 0, then of every kRowsPerBound-th row.
   void (*straight_costs)(const Sweep<T>& sweep, ptrdiff_t columns, Waypoint<T>* waypoints);
 };
 

@@ -133,7 +133,8 @@ def _directions(name: str, array: Floats) -> tuple[Floats, Floats]:
     # neither a copy of the cohort nor a left factor of its size.
     reduced, step = rows[: rows.shape[1]], max(_BLOCK, 4 * rows.shape[1])
     for first in range(rows.shape[1], len(rows), step):
-        reduced = np.linalg.qr(np.vstack([reduced, rows[first : first + step]]), mode="r")
+        both = np.vstack([reduced, rows[first : first + step]])
+        reduced = np.asarray(np.linalg.qr(both, mode="r"))
     _, values, vectors = np.linalg.svd(reduced, full_matrices=False)
     rank = np.count_nonzero(values > values[0] * max(rows.shape) * np.finfo(np.float64).eps)
     return values[:rank], vectors[:rank]
