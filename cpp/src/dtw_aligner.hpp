@@ -44,7 +44,10 @@ class Aligner {
     sweep_.count = int(count);
     sweep_.stacked = count == 1;
     sweep_.channels = ptrdiff_t(ys[0].channels);
-    height_ = sweep_.stacked ? kRows * W : kRows;
+    const bool three_axes =
+        sweep_.channels == 3 && !sweep_.slope && sweep_.pattern == Pattern::symmetric1;
+    sweep_.depth = three_axes && trace_ && !sweep_.stacked ? kRowsOfThreeAxes : kRows;
+    height_ = sweep_.stacked ? kRows * W : sweep_.depth;
     features_ = sweep_.channels * (sweep_.slope ? 2 : 1);
     for (std::size_t k = 0; k < count; ++k) sweep_.columns[k] = ptrdiff_t(ys[k].samples);
 
@@ -78,7 +81,7 @@ class Aligner {
     sweep_.edge = infinite(edge_, (longest() + 2 * height_) * passed) + height_ * passed;
 
     sweep_.first_live = sweep_.last_live = 0;
-    sweep_.prune = cells * height_ / kRows > kNarrowestPruned * (sweep_.rows + height_);
+    sweep_.prune = cells * height_ / sweep_.depth > kNarrowestPruned * (sweep_.rows + height_);
 
     const auto strips = ptrdiff_t(strips_.size());
     const ptrdiff_t slice = std::max<ptrdiff_t>(kRowsPerBound / height_, 1);
@@ -172,8 +175,8 @@ class Aligner {
         first = std::max({first, top / 2, shortest - 1 - 2 * (n - 1 - top)});
         last = std::min({last, 2 * bottom + 1, m - (n - 1 - bottom) / 2});
       }
-      strip = {first, last + height_, cells - first * kRows};
-      cells += (strip.stop_step - first) * kRows;
+      strip = {first, last + height_, cells - first * sweep_.depth};
+      cells += (strip.stop_step - first) * sweep_.depth;
       top += height_;
     }
     sweep_.strips = strips_.data();

@@ -63,20 +63,20 @@ BALLISTO_INLINE Vec<T> cell_cost(ptrdiff_t channels, bool slope, Difference&& di
 
 // The cost of row r's cell at step t. With Channels = 0 its kind is read from the sweep; otherwise
 // it is fixed here, and the loop over channels unrolls.
-template <class T, int Channels, bool Slope>
+template <class T, int Rows, int Channels, bool Slope>
 struct Costs {
   static constexpr ptrdiff_t W = kLanes<T>;
   static constexpr bool kCheap = Channels != 0 && !Slope;
-  static constexpr bool kHeld = kCheap && Channels == 1;  // Whether x fits in registers.
+  static constexpr bool kHeld = kCheap && Channels * Rows <= 6;  // Whether x fits in registers.
   const T *x, *y;
   ptrdiff_t any_channels;
   bool any_slope;
-  Vec<T> held[kRows];
+  Vec<T> held[kHeld ? Channels * Rows : 1];
 
   explicit BALLISTO_INLINE Costs(const Sweep<T>& sweep)
       : x(sweep.x_lanes), y(sweep.y), any_channels(sweep.channels), any_slope(sweep.slope) {
     BALLISTO_UNROLL
-    for (int r = 0; r < kRows; ++r) held[r] = load(x + r * W);
+    for (int k = 0; k < (kHeld ? Channels * Rows : 1); ++k) held[k] = load(x + k * W);
   }
 
   BALLISTO_INLINE Vec<T> operator()(ptrdiff_t t, int r) const {
@@ -84,7 +84,8 @@ struct Costs {
     const bool slope = Channels ? Slope : any_slope;
     const T* column = y + (t - r) * (slope ? 2 : 1) * channels * W;
     return cell_cost<T>(channels, slope, [&](ptrdiff_t feature) BALLISTO_INLINE_LAMBDA {
-      return (kHeld ? held[r] : load(x + (feature * kRows + r) * W)) - load(column + feature * W);
+      const ptrdiff_t k = feature * Rows + r;
+      return (kHeld ? held[k] : load(x + k * W)) - load(column + feature * W);
     });
   }
 };
@@ -114,10 +115,10 @@ void straight_costs(const Sweep<T>& sweep, ptrdiff_t columns, Waypoint<T>* waypo
 
 // Each row's latest cell. `passed` is what the row below reads: the total itself or, for Itakura
 // steps, the cheaper of the last two totals and then the total on arrival by a move.
-template <class T, Pattern P>
+template <class T, Pattern P, int Rows>
 struct Front {
   static constexpr int kPassed = P == Pattern::itakura ? 2 : 1;
-  Vec<T> total[kRows], diagonal[kRows], passed[kRows][kPassed];
+  Vec<T> total[Rows], diagonal[Rows], passed[Rows][kPassed];
 
   template <bool Trace>
   BALLISTO_INLINE void step(int r, Vec<T> cost, const Vec<T>* above, Choices<T>* choices) {
@@ -139,7 +140,7 @@ struct Front {
   // A plain copy would be a slow call to move bytes.
   BALLISTO_INLINE void assign(const Front& other) {
     BALLISTO_UNROLL
-    for (int r = 0; r < kRows; ++r) {
+    for (int r = 0; r < Rows; ++r) {
       if (P == Pattern::itakura) total[r] = other.total[r];
       diagonal[r] = other.diagonal[r];
       passed[r][0] = other.passed[r][0];
@@ -150,25 +151,25 @@ struct Front {
   Vec<T> latest(int r) const { return P == Pattern::itakura ? total[r] : passed[r][0]; }
 };
 
-template <class T, Pattern P, bool Stacked, bool Trace>
+template <class T, Pattern P, bool Stacked, bool Trace, int Rows = kRows>
 struct StripSweep {
-  static constexpr ptrdiff_t W = kLanes<T>, kHeight = Stacked ? kRows * W : kRows;
-  static constexpr int kPassed = Front<T, P>::kPassed;
+  static constexpr ptrdiff_t W = kLanes<T>, kHeight = Stacked ? Rows * W : Rows;
+  static constexpr int kPassed = Front<T, P, Rows>::kPassed;
 
   Sweep<T>& sweep;
   const Strip& strip;
   ptrdiff_t top, now;
-  Front<T, P> front;
+  Front<T, P, Rows> front;
 
   StripSweep(Sweep<T>& whole, ptrdiff_t index)
       : sweep(whole), strip(whole.strips[index]), top(index * kHeight), now(strip.first_step) {
     if (now < sweep.first_live) now = sweep.first_live;
     const ptrdiff_t features = sweep.channels * (sweep.slope ? 2 : 1);
     const Vec<T> infinite = broadcast(T(INFINITY));
-    for (int r = 0; r < kRows; ++r) {
+    for (int r = 0; r < Rows; ++r) {
       for (ptrdiff_t f = 0; f < features; ++f) {
         const T* x = sweep.x + (top + r) * features + f;
-        store(sweep.x_lanes + (f * kRows + r) * W, gather(x, Stacked ? kRows * features : 0));
+        store(sweep.x_lanes + (f * Rows + r) * W, gather(x, Stacked ? Rows * features : 0));
       }
       front.total[r] = front.diagonal[r] = infinite;
       for (int p = 0; p < kPassed; ++p) front.passed[r][p] = infinite;
@@ -176,7 +177,7 @@ struct StripSweep {
     front.diagonal[0] = from_edge(sweep.edge + (now - 1) * kPassed * W, infinite);
     if (top == 0) {
       // The corner is its own cost, whatever the steps.
-      front.total[0] = front.passed[0][0] = Costs<T, 0, false>(sweep)(0, 0);
+      front.total[0] = front.passed[0][0] = Costs<T, Rows, 0, false>(sweep)(0, 0);
       if (Trace) sweep.choices[strip.origin] = {};
       now = 1;
     }
@@ -187,7 +188,7 @@ struct StripSweep {
   }
 
   template <bool Fenced, class Cost>
-  BALLISTO_INLINE void take_steps(Front<T, P>& f, const Cost& costs, ptrdiff_t stop) {
+  BALLISTO_INLINE void take_steps(Front<T, P, Rows>& f, const Cost& costs, ptrdiff_t stop) {
     T* const edge = sweep.edge;
     const T* const fence = sweep.fence;
     Choices<T>* const choices = sweep.choices;
@@ -196,18 +197,18 @@ struct StripSweep {
       Vec<T> above[kPassed];
       BALLISTO_UNROLL
       for (int p = 0; p < kPassed; ++p) {
-        above[p] = from_edge(edge + (t * kPassed + p) * W, f.passed[kRows - 1][p]);
+        above[p] = from_edge(edge + (t * kPassed + p) * W, f.passed[Rows - 1][p]);
       }
       BALLISTO_UNROLL
-      for (int r = kRows - 1; r >= 0; --r) {
+      for (int r = Rows - 1; r >= 0; --r) {
         const Vec<T> cost =
             Fenced ? costs(t, r) + load(fence + (t - row - 2 * r) * W) : costs(t, r);
         f.template step<Trace>(r, cost, r ? f.passed[r - 1] : above,
-                               Trace ? choices + (origin + t * kRows + r) : nullptr);
+                               Trace ? choices + (origin + t * Rows + r) : nullptr);
       }
       BALLISTO_UNROLL
       for (int p = 0; p < kPassed; ++p) {
-        store(edge + ((t - (kHeight - 1)) * kPassed + p) * W, f.passed[kRows - 1][p]);
+        store(edge + ((t - (kHeight - 1)) * kPassed + p) * W, f.passed[Rows - 1][p]);
       }
     };
     ptrdiff_t t = now;
@@ -219,12 +220,12 @@ struct StripSweep {
     now = t;
   }
 
-  template <class Cost>
+  template <int Channels, bool Slope>
   BALLISTO_NO_INLINE void advance(ptrdiff_t stop) {
     // A local copy, which the loops keep in registers.
-    Front<T, P> f;
+    Front<T, P, Rows> f;
     f.assign(front);
-    const Cost costs(sweep);
+    const Costs<T, Rows, Channels, Slope> costs(sweep);
     const ptrdiff_t open = top + sweep.lowest_open + 2 * (kHeight - 1);
     const ptrdiff_t shut = top + sweep.highest_open + 1;
     while (now < stop) {
@@ -237,16 +238,20 @@ struct StripSweep {
   // One and three channels get loops of their own, with the cost that the steps usually go with.
   // So do four, a bed's load cells, where beats are averaged.
   void run_until(ptrdiff_t stop) {
-    constexpr bool kSlope = P == Pattern::itakura;
+    [[maybe_unused]] constexpr bool kSlope = P == Pattern::itakura;
     if (stop <= now) return;
-    if constexpr (P != Pattern::symmetric2) {
-      if (sweep.slope == kSlope && sweep.channels == 1) return advance<Costs<T, 1, kSlope>>(stop);
-      if (sweep.slope == kSlope && sweep.channels == 3) return advance<Costs<T, 3, kSlope>>(stop);
+    if constexpr (Rows == kRowsOfThreeAxes) {
+      advance<3, false>(stop);
+    } else {
+      if constexpr (P != Pattern::symmetric2) {
+        if (sweep.slope == kSlope && sweep.channels == 1) return advance<1, kSlope>(stop);
+        if (sweep.slope == kSlope && sweep.channels == 3) return advance<3, kSlope>(stop);
+      }
+      if constexpr (P == Pattern::itakura && Trace && !Stacked) {
+        if (sweep.slope && sweep.channels == 4) return advance<4, true>(stop);
+      }
+      advance<0, false>(stop);
     }
-    if constexpr (P == Pattern::itakura && Trace && !Stacked) {
-      if (sweep.slope && sweep.channels == 4) return advance<Costs<T, 4, true>>(stop);
-    }
-    advance<Costs<T, 0, false>>(stop);
   }
 
   void run_while_live() {
@@ -254,7 +259,7 @@ struct StripSweep {
     const auto front_is_live = [&] {
       Vec<T> least = bounds;
       BALLISTO_UNROLL
-      for (int r = 0; r < kRows; ++r)
+      for (int r = 0; r < Rows; ++r)
         least = vmin(least, vmin(front.passed[r][0], front.diagonal[r]));
       return less_bits(least, bounds) != 0;
     };
@@ -278,13 +283,18 @@ struct StripSweep {
     if (last >= kHeight) return sweep.prune ? run_while_live() : run_until(strip.stop_step);
     for (int k = 0; k < sweep.count; ++k) {
       run_until(sweep.columns[k] + last);
-      sweep.totals[k] = lane<T>(front.latest(int(last % kRows)), Stacked ? int(last / kRows) : k);
+      sweep.totals[k] = lane<T>(front.latest(int(last % Rows)), Stacked ? int(last / Rows) : k);
     }
   }
 };
 
 template <class T, Pattern P>
 void sweep_strip(Sweep<T>& sweep, ptrdiff_t index) {
+  if constexpr (P == Pattern::symmetric1) {
+    if (sweep.depth == kRowsOfThreeAxes) {
+      return StripSweep<T, P, false, true, kRowsOfThreeAxes>(sweep, index).run();
+    }
+  }
   if (sweep.stacked) {
     if (sweep.choices) return StripSweep<T, P, true, true>(sweep, index).run();
     return StripSweep<T, P, true, false>(sweep, index).run();

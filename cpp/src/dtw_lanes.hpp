@@ -17,6 +17,8 @@
 namespace ballisto::detail {
 
 constexpr int kRows = 4;
+// Averaging three axes at the squared cost takes fewer, so that x still fits in registers.
+constexpr int kRowsOfThreeAxes = 2;
 constexpr int kMostLanes = 8;
 constexpr ptrdiff_t kRowsPerBound = 16;
 
@@ -34,7 +36,7 @@ struct Choices {
 
 struct Strip {
   ptrdiff_t first_step, stop_step;
-  // Row r's choices at step t are at choices[origin + t * kRows + r].
+  // Row r's choices at step t are at choices[origin + t * depth + r].
   ptrdiff_t origin;
 };
 
@@ -44,12 +46,13 @@ struct Sweep {
   Pattern pattern;
   bool stacked, slope;
   ptrdiff_t channels, rows;
-  const T* x;      // [row][feature]: the channels, then their slopes; padded to whole strips.
-  const T* y;      // Vectors [column][feature].
-  const T* fence;  // Vectors [column - row], 0 inside the band.
+  ptrdiff_t depth;  // The rows that a lane holds: kRows or kRowsOfThreeAxes.
+  const T* x;       // [row][feature]: the channels, then their slopes; padded to whole strips.
+  const T* y;       // Vectors [column][feature].
+  const T* fence;   // Vectors [column - row], 0 inside the band.
   ptrdiff_t lowest_open, highest_open;  // The values of column - row that need no fence.
   T* edge;                              // Vectors [column][1, or 2 for Itakura]: the row above.
-  T* x_lanes;                           // Scratch vectors [feature][kRows].
+  T* x_lanes;                           // Scratch vectors [feature][depth].
   const Strip* strips;
   Choices<T>* choices;  // Null if no path is wanted.
   int count;

@@ -22,7 +22,7 @@ class Paths {
     lanes_.resize(rows);
     for (std::size_t i = 0, s = 0; i < rows; ++s) {
       for (unsigned r = 0; r < unsigned(height) && i < rows; ++r, ++i) {
-        const ptrdiff_t origin = sweep.strips[s].origin + ptrdiff_t(r * kRows + r % kRows);
+        const ptrdiff_t origin = sweep.strips[s].origin + r * sweep.depth + r % kRows;
         rises_[i] = last_origin_ - origin;
         last_origin_ = origin;
         lanes_[i] = bit_of(r / kRows);
@@ -48,8 +48,9 @@ class Paths {
   template <class Lane, class Visit>
   void follow(const Sweep<T>& sweep, std::size_t k, Lane lane_of, Visit& visit) const {
     const ptrdiff_t* const rises = rises_.data();
+    const ptrdiff_t depth = sweep.depth;
     ptrdiff_t i = sweep.rows - 1, j = sweep.columns[k] - 1;
-    const Choices<T>* cell = sweep.choices + (last_origin_ + j * kRows);
+    const Choices<T>* cell = sweep.choices + (last_origin_ + j * depth);
     const auto first = [&]() -> ptrdiff_t { return (cell->bytes[0] & lane_of(i)) != 0; };
     const auto second = [&]() -> ptrdiff_t {
       return (cell->bytes[sizeof *cell - 1] & lane_of(i) << (sizeof(T) == 4 ? 0 : 2)) != 0;
@@ -61,16 +62,16 @@ class Paths {
           cell += rises[i];
           visit(--i, j);
         }
-        cell += rises[i--] - kRows;
+        cell += rises[i--] - depth;
         const ptrdiff_t left = second();
-        cell -= left * kRows;
+        cell -= -left & depth;
         j -= 1 + left;
       }
     } else {
       while (i + j > 0) {
         visit(i, j);
         const ptrdiff_t left = second(), back = left | (first() ^ 1);
-        cell += (rises[i] & (left - 1)) - back * kRows;
+        cell += (rises[i] & (left - 1)) - (-back & depth);
         i += left - 1;
         j -= back;
       }

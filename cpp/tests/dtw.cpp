@@ -147,12 +147,15 @@ template <class T>
 void pruning_changes_nothing() {
   for (int trial = 0; trial < 40; ++trial) {
     dtw::Options options = random_options();
+    // Three and four channels have loops of their own for these.
+    if (trial % 8 == 2) options = {dtw::Cost::squared, Steps::symmetric1, options.band};
+    if (trial % 8 == 3) options = {dtw::Cost::slope, Steps::itakura, options.band};
     if (options.band != dtw::kNoBand) options.band += 45;
-    const long channels = 1 + trial % 2, spread = trial % 3 * 20 + 1;
+    const long channels = 1 + trial % 4, spread = trial % 3 * 20 + 1;
     std::vector<Owned<T>> owned;
     while (owned.size() < 8) {
       auto& x = owned.emplace_back(160 + long(generator() % size_t(spread)), channels);
-      const double shift = double(generator() % 100) / 1000, noise = trial % 4 * 0.03;
+      const double shift = double(generator() % 100) / 1000, noise = trial % 5 * 0.03;
       for (size_t n = 0; n < x.values.size(); ++n) {
         const double t = double(n) / double(x.values.size()) + shift;
         x.values[n] = T(std::sin(25 * t) * std::exp(-3 * t) + noise * x.values[n]);
@@ -168,7 +171,7 @@ template <class T>
 void batches_equal_their_pairs() {
   for (int trial = 0; trial < 150; ++trial) {
     const dtw::Options options = random_options();
-    const long channels = 1 + long(generator() % 2), least = 1 + long(generator() % 30);
+    const long channels = 1 + long(generator() % 4), least = 1 + long(generator() % 30);
     const long spread = options.steps == Steps::itakura ? least : 40;
     std::vector<Owned<T>> owned;
     for (size_t count = 1 + generator() % 18; owned.size() < count;) {

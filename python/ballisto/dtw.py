@@ -159,6 +159,8 @@ def barycenter(
 
 
 def _options(cost: str, steps: str, band: int | None) -> tuple[str, str, int]:
+    if band is None and type(cost) is type(steps) is str and cost in _COSTS and steps in _STEPS:
+        return cost, steps, _NO_BAND
     return (
         _checks.choice("cost", cost, _COSTS),
         _checks.choice("steps", steps, _STEPS),

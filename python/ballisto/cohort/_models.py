@@ -40,7 +40,9 @@ def study(manifest: Manifest, rows: Rows, labels: list[str]) -> Study | None:
     for kind, count in Counter(kinds.values()).most_common(1):
         if count >= _FEWEST:
             numbers = [number for number in kinds if kinds[number] == kind]
-            waveforms = rows.waveforms if count == len(manifest.entries) else rows.waveforms[numbers]
+            waveforms = (
+                rows.waveforms if count == len(manifest.entries) else rows.waveforms[numbers]
+            )
             found = [_label(name, manifest, numbers, waveforms) for name in labels]
             return Study(modes.fit(waveforms), waveforms, numbers, *kind, len(kinds) - count, found)
     return None
