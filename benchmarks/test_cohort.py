@@ -93,8 +93,8 @@ def test_scaling(smoke, figure, tmp_path):
     recording = write_edf(tmp_path / "short.edf", 0.05 if smoke else 1 / 6, 250.0, ecg=True)
     few = 1 if smoke else 10
     runs = [(few, 1), (10 * few, 1), (10 * few, 2)]
-    wall_seconds(recording, 3, 1)  # The driver's imports would flatter the first run's growth.
-    small, large, parallel = (wall_seconds(recording, *run) for run in runs)
+    turns = [[wall_seconds(recording, *run) for run in runs] for _ in range(2)]
+    small, large, parallel = np.min(turns, axis=0)
     title = "100 ten-minute EDFs, 4 channels at 250 Hz"
     figure(f"{title}: one worker, whole run", 10 * few / 6 / large, "h per second")
     figure(f"{title}: two workers against one", large / parallel, "x", least=1.7)

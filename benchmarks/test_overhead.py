@@ -13,13 +13,15 @@ from .measure import seconds
 
 def test_a_call_on_tiny_input(figure):
     x, r = np.arange(4.0), np.array([1.0, 0.5, 0.2])
-    for name, call in [
-        ("dtw.distance", lambda: dtw.distance(x, x)),
-        ("dtw.align", lambda: dtw.align(x, x)),
-        ("ar.levinson", lambda: ar.levinson(r)),
-        ("ar.burg", lambda: ar.burg(x, 2)),
-    ]:
-        figure(f"`{name}` on tiny input", 1e6 * seconds(call)[0], "µs", most=10)
+    calls = {
+        "dtw.distance": lambda: dtw.distance(x, x),
+        "dtw.align": lambda: dtw.align(x, x),
+        "ar.levinson": lambda: ar.levinson(r),
+        "ar.burg": lambda: ar.burg(x, 2),
+    }
+    # The machine's slow spells outlast a few rounds.
+    for name, best in zip(calls, seconds(*calls.values(), rounds=60), strict=True):
+        figure(f"`{name}` on tiny input", 1e6 * best, "µs", most=10)
 
 
 def fresh_seconds(setup, code, **environment):
