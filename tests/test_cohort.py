@@ -7,6 +7,7 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet
@@ -28,6 +29,9 @@ from cohort_support import (
 
 MARKUP = "<script>alert(1)</script><img src=x>"
 GAINS = np.linspace(1.0, 3.0, 14)
+# Written by ballisto 0.1.0 from a simulated ECG at 72 a minute, with the inputs' folder renamed to
+# /study. It stands for users' stored cohorts: never renew it.
+VERSION_1 = Path(__file__).parent / "fixtures" / "cohort-v1"
 
 
 def failing():
@@ -245,6 +249,22 @@ def test_files_that_are_not_ours_are_never_overwritten(done, tmp_path, name, res
     with pytest.raises(FileExistsError, match=name):
         cohort.run(done[0], out, executor=NoWork())
     assert contents(out) == before
+
+
+def test_a_version_1_cohort_opens_and_takes_a_new_run(first_run, tmp_path):
+    out = shutil.copytree(VERSION_1, tmp_path / "out")
+    old = pyarrow.parquet.read_table(out / "summary.parquet")
+    assert column(old, "status") == {"a.edf": "ok", "missing.edf": "failed"}
+    folder = out / column(old, "folder")["a.edf"]
+    stored = ballisto.load(folder)
+    assert len(stored.beats) == column(old, "beats")["a.edf"] == 36
+    assert stored.summary["heart_rate_bpm"] == pytest.approx(72, abs=1)
+
+    # Every old file must be known as ours, and the record must keep its folder.
+    new = cohort.run(first_run[0], out, workers=1)
+    assert new.analysed == 3
+    assert set(old.column_names) - {"person", "flow"} <= set(new.summary.column_names)
+    assert ballisto.load(folder).summary["heart_rate_bpm"] == pytest.approx(60, abs=1)
 
 
 def test_a_newer_format_is_refused(done):
