@@ -47,11 +47,12 @@ def manifest(recording, count):
     return path
 
 
-def wall_seconds(recording, count, workers):
+def run_seconds(recording, count, workers):
+    """A whole run's wall time, and the CPU time of its driver and workers."""
     out = recording.with_name("out")
-    start = time.perf_counter()
+    start, cpu = time.perf_counter(), sum(os.times()[:4])
     result = cohort.run(manifest(recording, count), out, workers=workers, progress=False)
-    seconds = time.perf_counter() - start
+    seconds = time.perf_counter() - start, sum(os.times()[:4]) - cpu
     assert result.analysed == count
     np.testing.assert_allclose(result.summary["heart_rate_bpm"], 65, atol=2)
     shutil.rmtree(out)
@@ -93,11 +94,13 @@ def test_scaling(smoke, figure, tmp_path):
     recording = write_edf(tmp_path / "short.edf", 0.05 if smoke else 1 / 6, 250.0, ecg=True)
     few = 1 if smoke else 10
     runs = [(few, 1), (10 * few, 1), (10 * few, 2)]
-    turns = [[wall_seconds(recording, *run) for run in runs] for _ in range(2)]
-    small, large, parallel = np.min(turns, axis=0)
+    turns = [[run_seconds(recording, *run) for run in runs] for _ in range(1 if smoke else 4)]
+    wall, cpu = np.transpose(turns)
+    small, large, parallel = wall.min(axis=1)
     title = "100 ten-minute EDFs, 4 channels at 250 Hz"
     figure(f"{title}: one worker, whole run", 10 * few / 6 / large, "h per second")
     figure(f"{title}: two workers against one", large / parallel, "x", least=1.7)
+    figure(f"{title}: two workers keep busy", cpu[2].sum() / wall[2].sum(), "CPUs")
     figure(f"{title}: time against that of 10", large / small, "x", most=11)
 
 

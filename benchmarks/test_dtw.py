@@ -208,7 +208,8 @@ def test_two_threads(figure, name):
         return dtw.pairwise(xs, threads=threads)
 
     assert_array_equal(run(1), run(2))
-    one, two = seconds(partial(run, 1), partial(run, 2), rounds=15)
+    # On a shared machine, both CPUs are undisturbed far less often than one.
+    one, two = seconds(partial(run, 1), partial(run, 2), rounds=100)
     figure(f"{name}: two threads against one", one / two, "x", least=1.7)
 
 
