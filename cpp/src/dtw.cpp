@@ -234,8 +234,11 @@ Barycenter<T> barycenter(const std::vector<Series<T>>& xs, Series<T> start, size
     for (size_t first = 0; first < sorted.groups(); first += wave) {
       caller.checkpoint();
       const size_t groups = std::min(wave, sorted.groups() - first);
-      detail::parallel_for(groups, threads, execution,
-                           [&](size_t item, Worker& worker) { tally_group(first + item, worker); });
+      // The ends of the order hold the odd series, which prune worst. With those first, the
+      // threads finish closer together.
+      detail::parallel_for(groups, threads, execution, [&](size_t item, Worker& worker) {
+        tally_group(first + (item % 2 ? item / 2 : groups - 1 - item / 2), worker);
+      });
       for (size_t group = 0; group < groups; ++group) {
         for (size_t k = 0; k < size; ++k) sum[k] += tallies[group * size + k];
       }
