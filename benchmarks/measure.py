@@ -43,6 +43,20 @@ def seconds(*calls: Call, rounds: int = 7) -> list[float]:
     return [watch.best for watch in watches]
 
 
+def growth(small: Call, large: Call) -> float:
+    """The best time of `large` over that of `small`.
+
+    A short span is likelier to go undisturbed, so `small` is repeated to last as long as `large`.
+    """
+    quick, slow = Stopwatch(small), Stopwatch(large)
+    quick.repeats = math.ceil(slow.repeats * slow.best / quick.best)
+    quick.best = slow.best = math.inf
+    for _ in range(7):
+        quick.round()
+        slow.round()
+    return slow.best / quick.best
+
+
 _MEMORY_PROBE = """
 import ctypes, pathlib, re
 def _bytes(field):

@@ -10,7 +10,7 @@ from scipy import linalg, signal
 
 from ballisto import ar, simulate
 
-from .measure import seconds
+from .measure import growth
 
 same = partial(assert_allclose, rtol=0, atol=1e-7)
 
@@ -139,8 +139,6 @@ def test_ar_time_varying(race, figure):
 def test_sliding_takes_linear_time(figure):
     x = simulate.recording(duration=900, fs=200.0, channels=1).bcg[:, 0]
     signals = (np.tile(x, copies) for copies in (1, 10, 100))
-    short, middle, long = seconds(
-        *(partial(ar.sliding, part, 200.0, hop=0.04, threads=1) for part in signals), rounds=5
-    )
-    figure("Sliding AR: time for 2.5 h over 15 min", middle / short, "x", most=11)
-    figure("Sliding AR: time for 25 h over 2.5 h", long / middle, "x", most=11)
+    short, middle, long = (partial(ar.sliding, x, 200.0, hop=0.04, threads=1) for x in signals)
+    figure("Sliding AR: time for 2.5 h over 15 min", growth(short, middle), "x", most=11)
+    figure("Sliding AR: time for 25 h over 2.5 h", growth(middle, long), "x", most=11)

@@ -8,7 +8,7 @@ from scipy.signal import butter, sosfiltfilt
 
 from ballisto import bcg, evaluate, simulate
 
-from .measure import peak_bytes, seconds
+from .measure import growth, peak_bytes
 
 HOUR = 3600
 
@@ -53,10 +53,8 @@ def test_a_night_against_one_filter_pass(race, fs):
 
 def test_time_is_linear(figure):
     x, _ = night(8, 100)
-    short, long = seconds(
-        lambda: bcg.detect(x[: len(x) // 4], 100), lambda: bcg.detect(x, 100), rounds=3
-    )
-    figure("Mechanical beats, time for 8 h over 2 h", long / short, "x", most=4.8)
+    ratio = growth(lambda: bcg.detect(x[: len(x) // 4], 100), lambda: bcg.detect(x, 100))
+    figure("Mechanical beats, time for 8 h over 2 h", ratio, "x", most=4.8)
 
 
 def test_time_is_linear_in_noise(figure):
@@ -65,8 +63,7 @@ def test_time_is_linear_in_noise(figure):
     growths = []
     for method in ("template", "sinusoid", "maxima", "network", "arc_length"):
         calls = (partial(bcg.detect, part, 200, method=method) for part in (x[: len(x) // 4], x))
-        short, long = seconds(*calls, rounds=3)
-        growths.append(long / short)
+        growths.append(growth(*calls))
     title = "Mechanical beats, time for 40 over 10 min of noise, worst method"
     figure(title, max(growths), "x", most=4.8)
 

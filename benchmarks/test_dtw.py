@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from ballisto import dtw, simulate
 
-from .measure import peak_bytes, seconds
+from .measure import growth, peak_bytes, seconds
 
 
 def beats(count, length, channels=1):
@@ -215,10 +215,8 @@ def test_two_threads(figure, name):
 
 def test_time_is_linear_in_the_beats(figure):
     xs = np.tile(beats(128, 250), (100, 1))
-    few, many = seconds(
-        *(partial(dtw.barycenter, xs[:n], threads=1) for n in (1280, 12_800)), rounds=3
-    )
-    figure("DBA: time for ten times the beats", many / few, "x", most=11)
+    few, many = (partial(dtw.barycenter, xs[:n], threads=1) for n in (1280, 12_800))
+    figure("DBA: time for ten times the beats", growth(few, many), "x", most=11)
 
 
 def test_memory(figure):

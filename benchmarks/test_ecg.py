@@ -10,7 +10,7 @@ from ballisto import ecg, evaluate, simulate
 
 from . import recordings
 from .accuracy.ecg import ballisto_beats, neurokit2_beats, sleepecg_beats
-from .measure import seconds
+from .measure import growth
 
 FS = 360.0
 
@@ -61,12 +61,12 @@ def test_ecg_detect_takes_linear_time(figure, half_hour, kind):
     if kind == "noise":
         long[10_800:] = 0.01 * np.random.default_rng(0).normal(size=len(long) - 10_800)
     short = long[: len(long) // 10]
-    slow, quick = seconds(lambda: ecg.detect(long, FS), lambda: ecg.detect(short, FS), rounds=3)
-    figure(f"R peaks, time for 40 h over 4 h of {kind}", slow / quick, "x", most=11)
+    ratio = growth(lambda: ecg.detect(short, FS), lambda: ecg.detect(long, FS))
+    figure(f"R peaks, time for 40 h over 4 h of {kind}", ratio, "x", most=11)
 
 
 def test_ecg_detector_keeps_constant_memory(figure):
     pytest.importorskip("resource")
-    count, growth = subprocess.check_output([sys.executable, "-c", _DAY], text=True).split()
+    count, gained = subprocess.check_output([sys.executable, "-c", _DAY], text=True).split()
     assert int(count) > 24 * 60 * 60
-    figure("R peaks, growth of memory from hour 1 to hour 24", float(growth), "MB", most=1)
+    figure("R peaks, growth of memory from hour 1 to hour 24", float(gained), "MB", most=1)
