@@ -125,8 +125,10 @@ def _chart(races: list[Race], path: Path) -> None:
     figure = Figure(figsize=(9, 1.1 + 0.27 * len(races)), layout="constrained")
     axes = figure.subplots()
     rows = range(len(races))
-    bars = axes.barh(rows, [race.ratio - 1 for race in races], left=1, color="#7fb2d9")
-    axes.bar_label(bars, [f"{race.ratio:.1f}x" for race in races], padding=4, fontsize=8)
+    axes.barh(rows, [race.ratio - 1 for race in races], left=1, color="#7fb2d9")
+    for row, race in enumerate(races):
+        clear = 1.04 * max(race.ratio, race.least or 0)  # Of the bar and of a missed target.
+        axes.text(clear, row, f"{race.ratio:.1f}x", va="center", fontsize=8)
     targets = [race.least or float("nan") for race in races]
     axes.plot(targets, rows, "|", color="black", markersize=11, label="target")
     axes.set_yticks(rows, [race.title for race in races], fontsize=8)
