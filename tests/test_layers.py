@@ -14,7 +14,7 @@ import ballisto
 
 ROOT = Path(ballisto.__file__).parent
 LAYERS = [
-    "_version _checks _filters _intervals _names _result",
+    "_version _checks _files _filters _intervals _names _result",
     "_kernels _core",
     "dtw ar geometry",
     "beats recording",

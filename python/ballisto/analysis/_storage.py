@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _files
+from .. import _files
 
 FORMAT = "ballisto-analysis"
 FORMAT_VERSION = 1

@@ -1,5 +1,6 @@
 """J waves from a small network on short windows. Running it needs NumPy alone."""
 
+import io
 import os
 import zipfile
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _checks
+from .._files import write_atomically
 from .._result import Result
 from ..beats import Beats
 from ._scan import scan
@@ -51,8 +53,8 @@ class Network(Result):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a NumPy archive of plain arrays, with a format version, to exactly `path`."""
         arrays: dict[str, Any] = {f"layer{k}": layer for k, layer in enumerate(self.layers)}
-        with open(path, "wb") as file:
-            np.savez(file, format_version=FORMAT_VERSION, **arrays)
+        np.savez(archive := io.BytesIO(), format_version=FORMAT_VERSION, **arrays)
+        write_atomically(Path(path).resolve(), archive.getvalue())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str] | None = None) -> "Network":

@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..analysis import Analysis, _files, _storage, analyze
+from .. import _files
+from ..analysis import Analysis, _storage, analyze
 from ._options import add_settings, settings_from
 from ._output import roles_text, say
 

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import _checks, _kernels
+from .._files import REPORT
 from .._result import Result
 from ..analysis import Settings
-from ..analysis._files import REPORT
 from ..modes import ClassifierValidation, Modes, RegressionValidation
 from ..report import _cohort as cohort_report
 from . import _manifest, _models, _schedule, _store, _tables

@@ -18,9 +18,9 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from .. import _files
+from .._files import REPORT
 from .._version import __version__
-from ..analysis import _files
-from ..analysis._files import REPORT
 from ..analysis._storage import FORMAT_VERSION, SUMMARY
 
 INDEX = "cohort.json"

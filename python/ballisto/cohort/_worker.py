@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from .. import _kernels
+from .._files import REPORT
 from .._version import __version__
-from ..analysis._files import REPORT
 from . import _store, _tables
 
 # Tells replies from whatever a start-up script prints.

@@ -2,13 +2,13 @@
 
 import json
 import os
-import uuid
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import _checks
+from .._files import write_atomically
 from .._version import __version__
 from ._models import Classifier, Regression
 from ._modes import Modes, batch
@@ -42,12 +42,7 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
     path = Path(path)
     if not path.parent.is_dir():
         raise FileNotFoundError(f"cannot save {path}: its folder does not exist; create it first")
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        partial.write_text(json.dumps(content, allow_nan=False) + "\n", encoding="utf-8")
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    write_atomically(path, (json.dumps(content, allow_nan=False) + "\n").encode())
 
 
 def load(path: str | os.PathLike[str]) -> Model:

@@ -5,7 +5,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ..analysis import Analysis, _files
+from .. import _files
+from ..analysis import Analysis
 from . import _beat, _course
 from ._page import Html, join, note, section, style, table, tag, write_page
 from ._words import ROLES, STAGES, figure_cards, span_text, unit_text
