@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 from ballisto import io, read
-from ballisto.io import _edf, _wfdb
+from ballisto.io._formats import edf as _edf
+from ballisto.io._formats import wfdb as _wfdb
 
 X = np.random.default_rng(0).uniform(-1, 1, 1000)
 

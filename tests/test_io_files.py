@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from ballisto import io, read
-from ballisto.io import _wfdb
+from ballisto.io._formats import wfdb as _wfdb
 
 
 def test_recordings_are_found_once_each_and_a_bad_entry_stops_nothing(tmp_path):

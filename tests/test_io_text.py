@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ballisto import io, read
-from ballisto.io import _bytes
+from ballisto.io._text import stream
 
 VALUES = np.round(np.random.default_rng(0).normal(0, 30, (120, 2)), 4)
 ROWS = [f"{at / 50:.2f},{a:.4f},{b:.4f}" for at, (a, b) in enumerate(VALUES)]
@@ -91,8 +91,8 @@ def test_a_recording_written_in_a_random_dialect_reads_back(tmp_path, seed):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 def test_chunks_may_end_anywhere(tmp_path, monkeypatch, encoding, end):
-    monkeypatch.setattr(_bytes, "HEAD", 2000)
-    monkeypatch.setattr(_bytes, "_CHUNK", 37)
+    monkeypatch.setattr(stream, "HEAD", 2000)
+    monkeypatch.setattr(stream, "_CHUNK", 37)
     path = tmp_path / "long.csv"
     path.write_bytes(end.join(["time,a,b", *ROWS[:110], "time,a,b", *ROWS[110:]]).encode(encoding))
     np.testing.assert_array_equal(matrix(read(path)), VALUES)

@@ -7,11 +7,12 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Floats
-from . import _labels, _stamps, _wfdb
+from ._columns import datetimes, naming
+from ._columns.table import UNITS, Table
 from ._files import PathLike, local_path
+from ._formats.wfdb import library, record_name
 from ._reading import faults_of
 from ._source import warn
-from ._table import UNITS, Table
 
 _BEAT_SYMBOLS = tuple("NLRBAaJSVrFejnE/fQ?")
 
@@ -49,15 +50,15 @@ def read_beats(path: PathLike, *, start: datetime | float | None = None) -> Floa
 
 
 def _annotated(path: Path) -> Floats:
-    with _wfdb.library() as wfdb:
-        labels = wfdb.rdann(_wfdb.record_name(path), path.suffix[1:])
+    with library() as wfdb:
+        labels = wfdb.rdann(record_name(path), path.suffix[1:])
     if not labels.fs:
         raise ValueError(f"the annotations give no rate, and {path.stem}.hea is not beside them")
     return labels.sample[np.isin(labels.symbol, _BEAT_SYMBOLS)] / float(labels.fs)
 
 
 def _written(path: Path, start: datetime | float | None, notes: list[str]) -> Floats:
-    from ._text import read_table  # Loads pyarrow.
+    from ._text.reader import read_table  # Loads pyarrow.
 
     table = read_table(path)
     notes += table.notes
@@ -81,10 +82,10 @@ def _event_times(table: Table, start: datetime | float | None, notes: list[str])
         return values
     if len(values) > 2 and 0.2 < np.mean(np.diff(values) < 0) < 0.8:
         raise ValueError("beat times must rise; intervals between beats must be summed first")
-    stated = 1.0 if column.calendar else _labels.time_unit(column.name, column.unit)
+    stated = 1.0 if column.calendar else naming.time_unit(column.name, column.unit)
     level = float(np.median(values))
     units = [stated] if stated else UNITS.values()
-    unix = next((unit for unit in units if _stamps.is_unix(level * unit)), None)
+    unix = next((unit for unit in units if datetimes.is_unix(level * unit)), None)
     if column.calendar in ("utc", "local") or unix:
         if start is None:
             raise ValueError(
@@ -94,7 +95,7 @@ def _event_times(table: Table, start: datetime | float | None, notes: list[str])
         zoned = not isinstance(start, datetime) or start.tzinfo is not None
         if zoned == (column.calendar == "local"):
             notes.append("only one of the beats and the start has a time zone; taking both as UTC")
-        origin = _stamps.to_seconds(start) if isinstance(start, datetime) else start
+        origin = datetimes.to_seconds(start) if isinstance(start, datetime) else start
         return values * (unix or 1.0) - origin
     if column.calendar and values[0] > 3600:
         raise ValueError("the times look like times of day, but have no certain date")

@@ -22,17 +22,17 @@ from ._source import Source, counted, warn
 Choice = str | int | Iterable[str | int] | None
 
 _READERS = {
-    "EDF": "_edf",
-    "BDF": "_edf",
-    "WFDB": "_wfdb",
-    "WAV": "_sound",
-    "FLAC": "_sound",
-    "ACQ": "_acq",
-    "MATLAB": "_matlab",
-    "HDF5": "_hdf5",
-    "NumPy": "_numpy",
-    "Parquet": "_parquet",
-    "text": "_text",
+    "EDF": "_formats.edf",
+    "BDF": "_formats.edf",
+    "WFDB": "_formats.wfdb",
+    "WAV": "_formats.sound",
+    "FLAC": "_formats.sound",
+    "ACQ": "_formats.acq",
+    "MATLAB": "_formats.matlab",
+    "HDF5": "_formats.hdf5",
+    "NumPy": "_formats.numpy",
+    "Parquet": "_formats.parquet",
+    "text": "_text.reader",
 }
 
 

@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from .._checks import Floats
-from .._names import listed
-from ..recording import Annotation
-from . import _clock, _labels, _stamps
-from ._source import Loader, Source, Track, check_channel_count, differ, one_by_one
+from ..._checks import Floats
+from ..._names import listed
+from ...recording import Annotation
+from .._source import Loader, Source, Track, check_channel_count, differ, one_by_one
+from . import clocks, datetimes, naming
 
 UNITS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
 _DAY_COUNTS = {(3.4e4, 7.3e4): 25569, (7.28e5, 7.67e5): 719529}  # Excel, MATLAB: 1 January 1970.
@@ -19,7 +19,7 @@ _DAY_COUNTS = {(3.4e4, 7.3e4): 25569, (7.28e5, 7.67e5): 719529}  # Excel, MATLAB
 
 @dataclass
 class Column:
-    """Numbers, or dates and times if there is a `calendar`, which is as in `_stamps.parse`.
+    """Numbers, or dates and times if there is a `calendar`, which is as in `datetimes.parse`.
 
     A column at a lower rate has a value only in `every` so many rows, from row `offset` on.
     """
@@ -34,8 +34,8 @@ class Column:
     @property
     def tells_time(self) -> bool:
         """Whether its type or its title says so; its values must still rise."""
-        seconds = self.unit in _labels.SECONDS and self.name.casefold() in ("", "x")
-        return bool(self.calendar) or seconds or _labels.is_time_name(self.name)
+        seconds = self.unit in naming.SECONDS and self.name.casefold() in ("", "x")
+        return bool(self.calendar) or seconds or naming.is_time_name(self.name)
 
 
 @dataclass
@@ -133,7 +133,7 @@ def timed(table: Table, fs: float | None) -> tuple[Source, float | None]:
 
 def _refuse_interleaving(table: Table) -> None:
     for column in table.columns if len(table.columns) > 1 else ():
-        if _labels.is_sensor_name(column.name):
+        if naming.is_sensor_name(column.name):
             head = column.load(0, min(table.count, 1000))
             if len(np.unique(head)) <= 12 and np.count_nonzero(np.diff(head)) > max(
                 20, len(head) / 3
@@ -144,7 +144,7 @@ def _refuse_interleaving(table: Table) -> None:
                 )
 
 
-def _track(column: Column, rows: int, grid: _clock.Grid, rate: float) -> tuple[Track, Loader]:
+def _track(column: Column, rows: int, grid: clocks.Grid, rate: float) -> tuple[Track, Loader]:
     every, offset = column.every, column.offset
     if every == 1 or not grid.is_plain:
         return Track(column.name, rate, column.unit, grid.count), partial(
@@ -164,17 +164,17 @@ def _as_axis(table: Table, number: int, rate: float | None) -> _Axis | None:
         return None
     if not named:  # Looking at the head spares loading a signal.
         head = column.load(0, min(table.count, 4096))
-        if not _stamps.is_unix(head[0]) and (np.diff(head[:3]) == 1).all():
+        if not datetimes.is_unix(head[0]) and (np.diff(head[:3]) == 1).all():
             return None
-        if not _clock.rises(head):
+        if not clocks.rises(head):
             return None
     values = _filled(column.load(0, table.count))
-    if values is None or not (step := _clock.rough_step(values)):
+    if values is None or not (step := clocks.rough_step(values)):
         return None
-    if not column.calendar and not _clock.rises(values if step > 0 else -values):
+    if not column.calendar and not clocks.rises(values if step > 0 else -values):
         return None
     axis = _Axis(column, values, abs(step))
-    _find_unit(axis, _labels.time_unit(column.name, column.unit) if named else None)
+    _find_unit(axis, naming.time_unit(column.name, column.unit) if named else None)
     if axis.calendar or (named and len(column.name) > 1):
         return axis
     # With no title to go by, or just "T", it must be as regular as a clock, at a fitting rate.
@@ -209,7 +209,7 @@ def _find_unit(axis: _Axis, stated: float | None) -> None:
     for unit in [stated] if stated else UNITS.values():
         # Ticks since a device's start can be as large, but would give an absurdly slow rate.
         slowest = math.inf if stated else 60 if unit == 1 else 0.5
-        if _stamps.is_unix(level * unit) and step * unit <= slowest:
+        if datetimes.is_unix(level * unit) and step * unit <= slowest:
             axis.unit, axis.calendar = unit, "utc"
     if axis.unit:
         return
@@ -239,7 +239,7 @@ def _roughness(axis: _Axis) -> tuple[bool, float]:
 
 def _fit(
     table: Table, axis: _Axis, axes: list[_Axis]
-) -> tuple[_clock.Grid | None, float | None, datetime | None]:
+) -> tuple[clocks.Grid | None, float | None, datetime | None]:
     """The grid, its origin on the column's own scale, and the start time."""
     unit, times = axis.unit or 1.0, axis.values
     dated = next((other for other in (axis, *axes) if other.calendar in ("utc", "local")), None)
@@ -254,13 +254,13 @@ def _fit(
         rows = [0, *(row for row, _ in table.blocks), table.count]
         if all(times[row] <= times[row - 1] for row in rows[1:-1]):
             for (row, own), end in zip(table.blocks, rows[2:], strict=True):
-                times[row:end] += _stamps.to_seconds(own) - _stamps.to_seconds(start)
+                times[row:end] += datetimes.to_seconds(own) - datetimes.to_seconds(start)
     wraps = [86400.0, 43200.0, 3600.0] if axis.calendar == "day" else []
-    grid = _clock.fit(times, wraps + [unit * 2**bits for bits in (16, 24, 32)], table.notes)
+    grid = clocks.fit(times, wraps + [unit * 2**bits for bits in (16, 24, 32)], table.notes)
     if grid is None:
         return None, None, start
     if dated:
-        start = _stamps.to_datetime(moment + grid.origin, dated.calendar)
+        start = datetimes.to_datetime(moment + grid.origin, dated.calendar)
     elif start and axis.calendar == "day" and start.time() == datetime.min.time():
         start += timedelta(seconds=first + grid.origin)
     return grid, (first - axis.zero) * unit + grid.origin, start
@@ -269,7 +269,7 @@ def _fit(
 def _counter(table: Table) -> tuple[Column | None, Floats | None]:
     """A column that merely numbers the rows, and each row's tick by any that counts samples."""
     for column in table.columns[:3] if len(table.columns) > 1 and table.count > 2 else []:
-        if not column.name or column.calendar or not _labels.is_counter_name(column.name):
+        if not column.name or column.calendar or not naming.is_counter_name(column.name):
             continue
         if np.mean(np.diff(column.load(0, min(table.count, 4096))) == 1) < 0.8:
             continue
@@ -283,7 +283,7 @@ def _counter(table: Table) -> tuple[Column | None, Floats | None]:
     return None, None
 
 
-def _without_stamps(table: Table, ticks: Floats | None, rate: float) -> _clock.Grid:
+def _without_stamps(table: Table, ticks: Floats | None, rate: float) -> clocks.Grid:
     """The grid by a counter of samples, or by the start of each block."""
     rows, places = [0], [0]
     if ticks is not None:
@@ -292,21 +292,21 @@ def _without_stamps(table: Table, ticks: Floats | None, rate: float) -> _clock.G
         places += np.minimum(ticks[after], 2.0**60).astype(np.int64).tolist()
     elif table.start:
         for row, own in table.blocks:
-            place = round((_stamps.to_seconds(own) - _stamps.to_seconds(table.start)) * rate)
+            place = round((datetimes.to_seconds(own) - datetimes.to_seconds(table.start)) * rate)
             if place - places[-1] - (row - rows[-1]) > rate:  # Headers round to the second.
                 rows.append(row)
                 places.append(place)
-    return _clock.Grid(rate, 0.0, np.array([*rows, table.count]), np.array(places))
+    return clocks.Grid(rate, 0.0, np.array([*rows, table.count]), np.array(places))
 
 
 def _rate_column(table: Table, signals: list[Column]) -> float | None:
     """The rate from a constant column that is named for it, which is then no signal."""
     for column in signals:
-        if len(signals) > 1 and _labels.key_kind(column.name) == "rate":
+        if len(signals) > 1 and naming.key_kind(column.name) == "rate":
             values = column.load(0, table.count)
             if (np.isnan(values) | (values == values[0])).all():
                 signals.remove(column)
-                return _labels.stated_rate(column.name, float(values[0]), column.unit)
+                return naming.stated_rate(column.name, float(values[0]), column.unit)
     return None
 
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .._checks import Floats
-from ..recording import Annotation
-from ._source import BEST_COMPRESSION, Request, Source, Track, optional
+from ..._checks import Floats
+from ...recording import Annotation
+from .._source import BEST_COMPRESSION, Request, Source, Track, optional
 
 
 @contextmanager

@@ -18,17 +18,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Floats
-from ..recording import Annotation
-from ._source import (
-    MOST_SAMPLES,
-    Source,
-    Track,
-    check_channel_count,
-    counted,
-    decode,
-    one_by_one,
-)
+from ..._checks import Floats
+from ...recording import Annotation
+from .._source import MOST_SAMPLES, Source, Track, check_channel_count, counted, decode, one_by_one
 
 _FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _LABEL, _UNIT, _RANGES, _COUNT = 0, 2, slice(3, 7), 8

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats
-from ._source import Request, Source, Track, check_channel_count, decode
+from ..._checks import Floats
+from .._source import Request, Source, Track, check_channel_count, decode
 
 _BLOCK = 1 << 22  # Samples of all signals decoded at a time.
 _BYTES = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4} | {

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats
-from ._arrow import load_numbers
+from ..._checks import Floats
+from .arrow import load_numbers
 
 _UNIX = (7.9e8, 4.1e9)  # Seconds that are taken for unix time: the years 1995 to 2100.
 DATE = (

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from .._checks import Floats
-from ._source import Request, Source, Track
+from ..._checks import Floats
+from .._source import Request, Source, Track
 
 _BLOCK = 1 << 20
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats
+from ..._checks import Floats
 
 
 def load_numbers(column: Any, first: int, last: int) -> Floats:

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from ._dialect import MISSING, Dialect, is_comment, kind_of, split, to_number, trimmed
+from .dialect import MISSING, Dialect, is_comment, kind_of, split, to_number, trimmed
 
 _SUMMARY = re.compile(r'"?(total|summe|sum|mean|average|median|min|max|std|sd|count)\b', re.I)
 _EMPTY_CELLS = re.compile(rb"(?<=\n)(\r?\n){4,}")  # In a single column; fewer are layout.

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Floats
-from ._source import MOST_SAMPLES, Loader, check_gaps, counted
+from ..._checks import Floats
+from .._source import MOST_SAMPLES, Loader, check_gaps, counted
 
 Rows = NDArray[np.int64]
 

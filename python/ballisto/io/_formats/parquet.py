@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import parquet
 
-from .._checks import Floats, fits_in_memory
-from . import _labels, _stamps
-from ._arrow import load_numbers
-from ._signals import source_of
-from ._source import Source, decode
-from ._table import Column, Table
+from ..._checks import Floats, fits_in_memory
+from .._columns import datetimes, naming
+from .._columns.arrow import load_numbers
+from .._columns.merge import source_of
+from .._columns.table import Column, Table
+from .._source import Source, decode
 
 _TICKS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
@@ -27,7 +27,7 @@ def open_source(path: Path, fs: float | None) -> Source:
         fits_in_memory(8.0 * count, "one of its columns", "split the file")
         table = Table([], count, _stated_rate(schema.metadata or {}))
         for field in schema:
-            name, unit = _labels.split_unit(field.name)
+            name, unit = naming.split_unit(field.name)
             unit = decode((field.metadata or {}).get(b"unit", b"")) or unit
             kind, load = field.type, partial(_load, path, field.name)
             if pa.types.is_timestamp(kind):
@@ -38,9 +38,9 @@ def open_source(path: Path, fs: float | None) -> Source:
                 pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind)
             ):
                 table.columns.append(Column(name, unit, load))
-            elif kind in (pa.string(), pa.large_string()) and _labels.is_time_name(name):
-                seconds, calendar = _stamps.parse(file.read([field.name])[0], table.notes)
-                table.columns.append(Column(name, "", partial(_stamps.part, seconds), calendar))
+            elif kind in (pa.string(), pa.large_string()) and naming.is_time_name(name):
+                seconds, calendar = datetimes.parse(file.read([field.name])[0], table.notes)
+                table.columns.append(Column(name, "", partial(datetimes.part, seconds), calendar))
     if not table.columns:
         raise ValueError("no column holds numbers")
     return source_of([table], fs)
@@ -51,10 +51,10 @@ def _stated_rate(metadata: dict[bytes, bytes]) -> float | None:
     fields |= json.loads(fields.get("PANDAS_ATTRS", "{}"))
     for key, value in fields.items():
         if (
-            _labels.key_kind(key) in ("rate", "interval")
+            naming.key_kind(key) in ("rate", "interval")
             and str(value).replace(".", "", 1).isdecimal()
         ):
-            return _labels.stated_rate(key, float(value))
+            return naming.stated_rate(key, float(value))
     return None
 
 

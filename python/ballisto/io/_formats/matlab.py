@@ -7,9 +7,9 @@ from typing import Any
 
 from scipy.io import loadmat, whosmat
 
-from . import _hdf5
-from ._source import BEST_COMPRESSION, Source
-from ._variables import LONGEST_FIELD, Array, Tree, interpret
+from .._source import BEST_COMPRESSION, Source
+from . import hdf5
+from .variables import LONGEST_FIELD, Array, Tree, interpret
 
 _NUMERIC = ("double", "single", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)))
 
@@ -17,7 +17,7 @@ _NUMERIC = ("double", "single", *(f"{u}int{bits}" for u in ("", "u") for bits in
 def open_source(path: Path, fs: float | None) -> Source:
     with path.open("rb") as file:
         if b"\x89HDF" in file.read(516):
-            return _hdf5.open_source(path, fs)
+            return hdf5.open_source(path, fs)
         file.seek(0)
         try:
             variables = whosmat(file)

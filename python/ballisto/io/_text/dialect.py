@@ -9,8 +9,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from . import _labels, _stamps
-from ._source import check_channel_count
+from .._columns import datetimes, naming
+from .._source import check_channel_count
 
 _COMMENT_MARKS = ("#", "%", "//")
 MISSING = frozenset(
@@ -85,7 +85,7 @@ def kind_of(cell: str) -> str:
         return ""
     if _NUMBER.fullmatch(_bare(cell)):
         return "number"
-    return "stamp" if _stamps.is_stamp(cell) else "date" if _stamps.is_date(cell) else "text"
+    return "stamp" if datetimes.is_stamp(cell) else "date" if datetimes.is_date(cell) else "text"
 
 
 def is_comment(line: str) -> bool:
@@ -176,7 +176,7 @@ def _refuse_interleaving(rows: list[list[str]], kinds: list[str], titles: list[s
         changes = np.array([before != after for before, after in pairwise(tags)])
         if kinds[at] != "text" or len(set(tags)) > 12 or changes.sum() < 20:
             continue
-        titled = any(map(_labels.is_sensor_name, titles[at : at + 1]))
+        titled = any(map(naming.is_sensor_name, titles[at : at + 1]))
         by_tag = np.argsort(tags, kind="stable")
         for cells in columns:
             values = np.nan_to_num([to_number(cell, ".") or 0.0 for cell in cells]).clip(

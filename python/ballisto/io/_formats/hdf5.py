@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from . import _labels
-from ._source import Source, optional
-from ._variables import DEEPEST, LONGEST_FIELD, MOST_VARIABLES, Array, Place, Tree, interpret
+from .._columns import naming
+from .._source import Source, optional
+from .variables import DEEPEST, LONGEST_FIELD, MOST_VARIABLES, Array, Place, Tree, interpret
 
 
 def _open(path: Path) -> Any:
@@ -34,7 +34,7 @@ def _walk(tree: Tree, path: Path, place: Place, node: Any, seen: set[Any]) -> No
         raise ValueError(f"a file may hold at most {MOST_VARIABLES} variables")
     if "pandas_type" in node.attrs:
         raise ValueError("pandas keeps pickles in its HDF5 files; save the table as Parquet")
-    for key in filter(_labels.key_kind, node.attrs):
+    for key in filter(naming.key_kind, node.attrs):
         if np.size(value := node.attrs[key]) <= LONGEST_FIELD:
             tree.add((*place, key), value)
     if isinstance(node, h5py.Group):

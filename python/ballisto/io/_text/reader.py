@@ -12,15 +12,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._checks import fits_in_memory
-from . import _bytes, _dialect, _labels, _preamble, _stamps
-from ._arrow import load_numbers
-from ._dialect import Dialect, split, trimmed
-from ._preamble import Preamble
-from ._rows import Rows
-from ._signals import source_of
-from ._source import Source, counted
-from ._table import Column, Table
+from ..._checks import fits_in_memory
+from .._columns import datetimes, naming
+from .._columns.arrow import load_numbers
+from .._columns.merge import source_of
+from .._columns.table import Column, Table
+from .._source import Source, counted
+from . import stream
+from .dialect import Dialect, is_comment, kind_of, sniff, split, to_number, trimmed, without_prose
+from .preamble import Preamble, is_personal, parse
+from .rows import Rows
 
 _SNIFFED = 4000  # Lines, of which the header may take a quarter.
 _LONGEST_SKIPPED = 3  # Empty rows in a row. More of them are missing samples.
@@ -37,12 +38,12 @@ def open_source(path: Path, fs: float | None) -> Source:
 
 def read_table(path: Path) -> Table:
     notes: list[str] = []
-    chunks = _bytes.chunks(path, notes)
+    chunks = stream.chunks(path, notes)
     head = b""
     for chunk in chunks:
         head += chunk
         # Go on where a long header or long lines leave few rows.
-        if len(head) > _bytes.HEAD // 2 and len(re.findall(rb"[\r\n]\W?\d", head[: 1 << 24])) > 80:
+        if len(head) > stream.HEAD // 2 and len(re.findall(rb"[\r\n]\W?\d", head[: 1 << 24])) > 80:
             break
         if len(head) > 1 << 28:
             raise ValueError("no rows of numbers were found in the first 256 MiB")
@@ -51,7 +52,7 @@ def read_table(path: Path) -> Table:
     raw = _upright(head.splitlines(keepends=True))
     encoding = "utf-8" if _is_utf8(head) else "cp1252"
     lines = [line.decode(encoding, "replace").rstrip("\r\n") for line in raw[:_SNIFFED]]
-    dialect = _dialect.sniff(lines)
+    dialect = sniff(lines)
     header = _header(lines, dialect)
     if dialect.doubtful:
         notes.append(
@@ -118,23 +119,23 @@ def _upright(lines: list[bytes]) -> list[bytes]:
 
 def _header(lines: list[str], dialect: Dialect) -> Preamble:
     """Parses the lines above the data, and moves past a header that is made of numbers."""
-    header = _preamble.parse(lines[: dialect.first], dialect)
+    header = parse(lines[: dialect.first], dialect)
     top = [split(line, dialect.delimiter) for line in lines[dialect.first :][:12]]
     width = len(dialect.kinds)
     if len(top) < 4:
         return header
-    above = _dialect.without_prose(lines[: dialect.first])
+    above = without_prose(lines[: dialect.first])
     if header.names:
-        timed = _labels.is_time_name(header.names[0])
+        timed = naming.is_time_name(header.names[0])
         if _is_row_of_lengths(top, timed, above):
             dialect.first += 1
         elif step := re.fullmatch(r"([\d.]+) sec", header.units[0]):
-            header.fs = _labels.stated_rate("dt", _dialect.to_number(step[1], ".") or 0.0, "s")
+            header.fs = naming.stated_rate("dt", to_number(step[1], ".") or 0.0, "s")
             header.names[0] = "index"  # PhysioNet numbers the rows, and gives their step as a unit.
         elif above and len(trimmed(split(above[-1], dialect.delimiter))) > width > 1:
             _uneven_titles(above[-1], top, dialect, header)
         return header
-    values = [{_dialect.to_number(cell, dialect.decimal) or 0.0 for cell in row} for row in top]
+    values = [{to_number(cell, dialect.decimal) or 0.0 for cell in row} for row in top]
     numbered = [str(at) for at in range(width)]
     indexed = top[0] == ["", *numbered[:-1]]
     if width > 1 and (
@@ -142,10 +143,10 @@ def _header(lines: list[str], dialect: Dialect) -> Preamble:
     ):
         dialect.first += 1  # A data frame's default titles.
         header.names = ["index" * indexed] + [""] * (width - 1)
-    elif len(values[0]) == len(values[1]) == 1 and _stamps.is_unix(max(values[0])):
+    elif len(values[0]) == len(values[1]) == 1 and datetimes.is_unix(max(values[0])):
         if all(max(map(abs, row), default=0) < 1e7 for row in values[1:]) and max(values[1]) > 0:
             dialect.first += 2  # A row of start times and a row of rates.
-            header.start, header.fs = _stamps.to_datetime(max(values[0]), "utc"), max(values[1])
+            header.start, header.fs = datetimes.to_datetime(max(values[0]), "utc"), max(values[1])
     elif above:
         _uneven_titles(above[-1], top, dialect, header)
     return header
@@ -165,12 +166,12 @@ def _is_row_of_lengths(top: list[list[str]], timed: bool, above: list[str]) -> b
 def _uneven_titles(line: str, top: list[list[str]], dialect: Dialect, header: Preamble) -> None:
     """Titles that are more or fewer than the columns."""
     cells, width = trimmed(split(line, dialect.delimiter)), len(dialect.kinds)
-    if _dialect.is_comment(line) or len(cells) < 2 or set(map(_dialect.kind_of, cells)) - {"text"}:
+    if is_comment(line) or len(cells) < 2 or set(map(kind_of, cells)) - {"text"}:
         return
-    if _preamble.is_personal(line, dialect) or re.search("[:=]", cells[0]):
+    if is_personal(line, dialect) or re.search("[:=]", cells[0]):
         return
     filled = max(len(trimmed(row)) for row in top)
-    first = [_dialect.to_number(row[0], dialect.decimal) or 0.0 for row in top if row]
+    first = [to_number(row[0], dialect.decimal) or 0.0 for row in top if row]
     if len(cells) == width - 1 == filled - 1 and (np.diff(first) == 1).all():
         cells = ["index", *cells]  # R leaves the row numbers untitled.
     elif len(cells) == width + 1 and re.fullmatch(r"(?i)\W*(headers?|columns|names)", cells[0]):
@@ -183,7 +184,7 @@ def _uneven_titles(line: str, top: list[list[str]], dialect: Dialect, header: Pr
         header.notes.append(f"{len(cells)} titles stand above {filled} columns, so none is used")
         return
     cells += [""] * (len(dialect.kinds) - len(cells))
-    titles = _preamble.parse([dialect.delimiter.join(f'"{cell}"' for cell in cells)], dialect)
+    titles = parse([dialect.delimiter.join(f'"{cell}"' for cell in cells)], dialect)
     header.names, header.units = titles.names, titles.units
 
 
@@ -197,7 +198,7 @@ def _wrapped_numbers(lines: list[str], dialect: Dialect) -> Iterator[str]:
         wrapped = [cell for cell in cells if _WRAPPED.fullmatch(cell)]
         if len(set(wrapped)) > 3 and 2 * len(wrapped) > len(cells):
             # Some hexadecimal cells look decimal, and would make a puzzling example.
-            shown = max(wrapped, key=lambda cell: _dialect.kind_of(cell) == "text")
+            shown = max(wrapped, key=lambda cell: kind_of(cell) == "text")
             yield f"column {at + 1} is left out, since {shown[:40]!r} is not a plain number"
 
 
@@ -225,20 +226,18 @@ def _is_cut(line: str, before: list[str], dialect: Dialect) -> bool:
     """Whether a last line with no line end lacks cells or digits that all those before it have."""
     cells = trimmed(split(line, dialect.delimiter))
     rows = [row for other in before if (row := trimmed(split(other, dialect.delimiter)))]
-    if not rows or not cells or _dialect.is_comment(line):
+    if not rows or not cells or is_comment(line):
         return False
     if len(cells) < min(map(len, rows)):
         return (
-            _dialect.kind_of(cells[0]) != "text"
-            or _dialect.kind_of(rows[-1][0]) == "text"
-            or cells[0][0].isdigit()
+            kind_of(cells[0]) != "text" or kind_of(rows[-1][0]) == "text" or cells[0][0].isdigit()
         )
     if (
         dialect.kinds[min(len(cells), len(dialect.kinds)) - 1] != "number"
         or line[-1] in dialect.delimiter + '"'
     ):
         return False
-    if _dialect.to_number(cells[-1], dialect.decimal) is None:
+    if to_number(cells[-1], dialect.decimal) is None:
         return cells[-1][0] in "-+0123456789"
     pointed = all(dialect.decimal in row[-1] for row in rows)
 
@@ -285,12 +284,12 @@ def _columns(data: Any, rows: Rows, header: Preamble, notes: list[str]) -> Itera
         values = data[str(at)]
         if kind == "stamp":
             texts = _strings(values)
-            if "date" in kinds and not re.search(_stamps.DATE, texts.drop_null()[0].as_py()):
+            if "date" in kinds and not re.search(datetimes.DATE, texts.drop_null()[0].as_py()):
                 texts = pc.binary_join_element_wise(
                     _strings(data[str(kinds.index("date"))]), texts, " "
                 )
-            seconds, calendar = _stamps.parse(texts, notes)
-            yield Column(name, unit, partial(_stamps.part, seconds), calendar)
+            seconds, calendar = datetimes.parse(texts, notes)
+            yield Column(name, unit, partial(datetimes.part, seconds), calendar)
             continue
         if bad := rows.unreadable.get(at):
             where = f"column {at + 1}" + (f" ({name!r})" if name else "")
@@ -336,7 +335,7 @@ def _blocks(table: Table, rows: Rows, header: Preamble, known: set[str], skipped
         new = [line for line in lines if line.strip() not in known]
         if not new or not 0 < row < table.count:
             continue
-        own = _preamble.parse(lines, rows.dialect)
+        own = parse(lines, rows.dialect)
         if own.fs and header.fs and own.fs != header.fs:
             raise ValueError(
                 f"the rate changes from {header.fs:g} to {own.fs:g} Hz after row {row}; "
@@ -351,7 +350,7 @@ def _blocks(table: Table, rows: Rows, header: Preamble, known: set[str], skipped
             )
         if own.start:
             table.blocks.append((row, own.start))
-        elif not related and not all(map(_dialect.is_comment, new)):
+        elif not related and not all(map(is_comment, new)):
             strays.append(row)
     if strays:
         table.notes.append(

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from io import BufferedIOBase
 from pathlib import Path
 
-from ._files import marked_kind
+from .._files import marked_kind
 
 HEAD = 1 << 18  # Bytes from which the dialect is told.
 _CHUNK = 1 << 24

@@ -7,11 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._checks import Floats
-from .._filters import common_spans
-from . import _clock
-from ._source import Request, Source, check_gaps, differ
-from ._table import Table, timed
+from ..._checks import Floats
+from ..._filters import common_spans
+from .._source import Request, Source, check_gaps, differ
+from .clocks import rises, rough_step
+from .table import Table, timed
 
 
 def source_of(tables: list[Table], fs: float | None) -> Source:
@@ -43,11 +43,11 @@ def _by_clock(table: Table) -> list[Table]:
         known = np.flatnonzero(np.isfinite(times))
         if (
             len(known) < 2
-            or not _clock.rises(times[known])
+            or not rises(times[known])
             or table.columns[begin].unit != table.columns[0].unit
         ):
             return [table]
-        steps.append(_clock.rough_step(times[known]))
+        steps.append(rough_step(times[known]))
         notes = [] if parts else table.notes
         parts.append(
             Table(table.columns[begin:end], int(known[-1]) + 1, None, table.start, notes=notes)

@@ -9,9 +9,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from .._checks import fits_in_memory
-from ._source import Source
-from ._variables import LONGEST_FIELD, Array, Tree, interpret
+from ..._checks import fits_in_memory
+from .._source import Source
+from .variables import LONGEST_FIELD, Array, Tree, interpret
 
 
 def open_source(path: Path, fs: float | None) -> Source:

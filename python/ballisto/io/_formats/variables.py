@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Floats
-from .._names import listed
-from . import _labels, _stamps
-from ._signals import source_of
-from ._source import Source, check_channel_count, decode
-from ._table import Column, Table
+from ..._checks import Floats
+from ..._names import listed
+from .._columns import datetimes, naming
+from .._columns.merge import source_of
+from .._columns.table import Column, Table
+from .._source import Source, check_channel_count, decode
 
 Place = tuple[str, ...]
 
@@ -106,7 +106,7 @@ class Tree:
             self.add_array(Array(place, seconds.shape, seconds.__getitem__, "local"))
         elif array.dtype.kind in "fiub" and array.size:
             if array.size == 1 or (
-                _labels.key_kind(_key(place)) == "rate" and np.ptp(array + 0.0) == 0
+                naming.key_kind(_key(place)) == "rate" and np.ptp(array + 0.0) == 0
             ):
                 self.fields[place] = float(array.flat[0])
             else:
@@ -122,9 +122,9 @@ class Tree:
             own = re.fullmatch(
                 rf"(?i){re.escape(array.key)}_?(.+)|(.+?)_?{re.escape(array.key)}", key
             )
-            if own and array.key and _labels.key_kind(own[1] or own[2]) in kinds:
+            if own and array.key and naming.key_kind(own[1] or own[2]) in kinds:
                 key, rank = own[1] or own[2], DEEPEST if parent == array.place[:-1] else 0
-            elif _labels.key_kind(key) not in kinds or _labels.PERSONAL.search("/".join(parent)):
+            elif naming.key_kind(key) not in kinds or naming.PERSONAL.search("/".join(parent)):
                 continue
             elif parent == array.place[: len(parent)]:
                 rank = 1 + len(parent)
@@ -194,15 +194,15 @@ def interpret(tree: Tree, fs: float | None) -> Source:
 
 
 def _may_matter(place: Place) -> bool:
-    parts = _labels.words(_key(place))
+    parts = naming.words(_key(place))
     keys = [" ".join(own) for at in range(len(parts)) for own in (parts[at:], parts[:at])]
-    return any(map(_labels.key_kind, keys))
+    return any(map(naming.key_kind, keys))
 
 
 def _is_clock(array: Array) -> bool:
     if array.calendar:
         return True
-    named = _labels.is_time_name(array.key) or re.fullmatch(r"t_\w+|\w+_t", array.key)
+    named = naming.is_time_name(array.key) or re.fullmatch(r"t_\w+|\w+_t", array.key)
     return bool(named and np.mean(np.diff(array.load(0, 0, min(array.length, 4096))) < 0) <= 0.2)
 
 
@@ -211,7 +211,7 @@ def _clocks_of(array: Array, clocks: list[Array]) -> list[Array]:
 
     def closeness(clock: Array) -> tuple[int, bool]:
         common = sum(a == b for a, b in zip(array.place, clock.place, strict=False))
-        return common, array.key.casefold() in _labels.words(clock.key)
+        return common, array.key.casefold() in naming.words(clock.key)
 
     fitting = [clock for clock in clocks if clock.length == array.length]
     best = max(map(closeness, fitting), default=None)
@@ -228,7 +228,7 @@ def _rate(tree: Tree, array: Array) -> tuple[Place, float] | None:
             if not (match := re.fullmatch(r"(\d+\.?\d*) ?([a-zA-Z]*)", value[0])):
                 continue
             number, unit = float(match[1]), match[2]
-        if rate := _labels.stated_rate(key, number, unit):
+        if rate := naming.stated_rate(key, number, unit):
             rates[place] = rate
     if not rates or max(rates.values()) > 1.001 * min(rates.values()):
         return None
@@ -237,10 +237,10 @@ def _rate(tree: Tree, array: Array) -> tuple[Place, float] | None:
 
 def _start(tree: Tree, array: Array) -> datetime | None:
     for _, _, value in tree.nearest(array, ("start",)):
-        if isinstance(value, list) and (moment := _stamps.parse_one(value[0])):
+        if isinstance(value, list) and (moment := datetimes.parse_one(value[0])):
             return moment
-        if isinstance(value, float) and _stamps.is_unix(value):
-            return _stamps.to_datetime(value, "utc")
+        if isinstance(value, float) and datetimes.is_unix(value):
+            return datetimes.to_datetime(value, "utc")
     return None
 
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from . import _labels, _stamps
-from ._dialect import Dialect, is_comment, kind_of, split, to_number, trimmed, without_prose
+from .._columns import datetimes, naming
+from .dialect import Dialect, is_comment, kind_of, split, to_number, trimmed, without_prose
 
 _DIGITS = r"(\d[\d.,]*(?:[eE][-+]?\d+)?)"
 _UNIT = r"\s*[,;]?\s*[(\[]?([^\W\d]*)"
@@ -58,16 +58,16 @@ def parse(lines: list[str], dialect: Dialect) -> Preamble:
             pair = re.fullmatch(r"\s*([^:=,;\t]{1,40}?)\s*(:=|[:=])(.*)", text)
             loose = re.fullmatch(r'"?([^,;\t"]{1,40})"?[,;\t](.*\d.*)', text)
             loose = loose or re.fullmatch(r"(Start (?:Date|Time)) (\d.*)", text)
-            if pair and _labels.key_kind(pair[1]):
+            if pair and naming.key_kind(pair[1]):
                 fields = [(pair[1], pair[3])]
-            elif loose and _labels.key_kind(loose[1]) == "start" and _is_moment(loose[2]):
+            elif loose and naming.key_kind(loose[1]) == "start" and _is_moment(loose[2]):
                 fields = [(loose[1], loose[2])]
             elif dialect.filled == 1 and (own_field := re.fullmatch(r"(Lead|Unit),(.+)", text)):
                 fields = [(own_field[1], f'"{own_field[2]}"')]
             elif line in titles and not (own and dialect.filled < 3):
                 free += [] if re.match(r"[^,;\t]*=", text) else [(text, is_comment(line))]
         for key, value in fields:
-            kind = _labels.key_kind(key)
+            kind = naming.key_kind(key)
             if kind == "start":
                 moments.append(str(value))
             elif kind in ("names", "units"):
@@ -75,7 +75,7 @@ def parse(lines: list[str], dialect: Dialect) -> Preamble:
                 setattr(
                     found, kind, _aligned(list(map(str, cells)), dialect) or getattr(found, kind)
                 )
-            elif isinstance(value, int | float) and (rate := _labels.stated_rate(key, value)):
+            elif isinstance(value, int | float) and (rate := naming.stated_rate(key, value)):
                 rates.append(rate)
     if not found.names:
         _titles(free[-6:], dialect, found)
@@ -86,7 +86,7 @@ def parse(lines: list[str], dialect: Dialect) -> Preamble:
     elif rates:
         found.fs = rates[0]
     found.start = _moment(moments)
-    pairs = [_labels.split_unit(name) for name in found.names]
+    pairs = [naming.split_unit(name) for name in found.names]
     found.names = [name for name, _ in pairs]
     units = [re.sub(r"^[(\[](.*)[)\]]$|^[-*]$", r"\1", unit) for unit in found.units] or [""] * len(
         pairs
@@ -105,7 +105,7 @@ def _channel_list(lines: list[str], dialect: Dialect, found: Preamble) -> None:
             if (
                 len(entries) == 2 * count
                 and before in (0, 1)
-                and all(map(_labels.is_unit, entries[1:2]))
+                and all(map(naming.is_unit, entries[1:2]))
             ):
                 found.names = (found.names or ["time"])[:before] + entries[::2]
                 found.units = [""] * before + entries[1::2]
@@ -117,9 +117,7 @@ def _json_fields(text: str, found: Preamble, dialect: Dialect) -> Iterator[tuple
     except ValueError:
         return
     devices = [
-        own
-        for key, own in top.items()
-        if isinstance(own, dict) and not _labels.PERSONAL.search(key)
+        own for key, own in top.items() if isinstance(own, dict) and not naming.PERSONAL.search(key)
     ]
     # Several devices write their columns side by side.
     columns = [
@@ -146,37 +144,35 @@ def _rates(text: str, dialect: Dialect) -> Iterator[float]:
         # The key may follow other words, unless it is as vague as "rate".
         parts = key.split()
         tails = (" ".join(parts[at:]) for at in range(len(parts)))
-        key = next(
-            (t for t in tails if re.match(r"(?i)sampl|fs\b", t) and _labels.key_kind(t)), key
-        )
+        key = next((t for t in tails if re.match(r"(?i)sampl|fs\b", t) and naming.key_kind(t)), key)
         digits = digits.rstrip(".,")
         if dialect.delimiter == "," and not re.fullmatch(r"\d\d?,000", digits):
             digits = digits.split(",")[0]
         value = to_number(digits, dialect.decimal)
-        if value and (rate := _labels.stated_rate(key, value, unit)):
+        if value and (rate := naming.stated_rate(key, value, unit)):
             yield rate
 
 
 def _is_moment(text: str) -> bool:
     """Whether a field holds the start, its date or its time."""
     text = text.strip(' \t,;"')
-    return bool(_moment([text])) or _stamps.is_date(text) or _stamps.is_stamp(text)
+    return bool(_moment([text])) or datetimes.is_date(text) or datetimes.is_stamp(text)
 
 
 def _moment(texts: list[str]) -> datetime | None:
     """The start, from fields that hold its date, its time, or both."""
     text = " ".join(texts).replace('"', "")
-    date = re.search(_stamps.DATE, text, re.ASCII)
+    date = re.search(datetimes.DATE, text, re.ASCII)
     clock = re.search(
         r"\d\d?:\d\d?:\d\d?([.,]\d+)? ?([AP]M)?(Z|UTC|[-+]\d\d:?\d\d)?", text, re.ASCII
     )
     number = re.match(r"[\s,;]*(\d+(?:[.,]\d+)?(?:e\+\d+)?)(\s|[,;]|$)", text, re.ASCII)
     value = float(number[1].replace(",", ".")) if number else 0.0
     if 3.4e4 < value < 7.3e4:  # Excel's count of days, which cannot be misread as a date can.
-        return _stamps.to_datetime((value - 25569) * 86400, "local")
+        return datetimes.to_datetime((value - 25569) * 86400, "local")
     if date and clock:
-        return _stamps.parse_one(f"{date[0]} {clock[0]}")
-    return _stamps.to_datetime(value, "utc") if _stamps.is_unix(value) else None
+        return datetimes.parse_one(f"{date[0]} {clock[0]}")
+    return datetimes.to_datetime(value, "utc") if datetimes.is_unix(value) else None
 
 
 def _cells(text: str, dialect: Dialect, kind: str) -> list[str]:
@@ -208,7 +204,7 @@ def _titles(lines: list[tuple[str, bool]], dialect: Dialect, found: Preamble) ->
         filled = [cell for cell in cells if cell]
         if filled and re.search(r"[^\W_]", text):
             worded = 2 * sum(kind_of(cell) in ("text", "") for cell in filled) > len(filled)
-            if worded or (not commented and _labels.is_time_name(filled[0])):
+            if worded or (not commented and naming.is_time_name(filled[0])):
                 rows.append(cells)
     if len(rows) > 1 and _are_units(rows[0], rows[1]):
         found.units = rows.pop(0)
@@ -216,9 +212,9 @@ def _titles(lines: list[tuple[str, bool]], dialect: Dialect, found: Preamble) ->
 
 
 def _are_units(cells: list[str], titles: list[str]) -> bool:
-    known = [_labels.is_unit(cell) or cell[0] + cell[-1] in ("()", "[]") for cell in cells if cell]
+    known = [naming.is_unit(cell) or cell[0] + cell[-1] in ("()", "[]") for cell in cells if cell]
     timed = any(
-        _labels.is_time_name(title) and (not cell or _labels.is_unit(cell))
+        naming.is_time_name(title) and (not cell or naming.is_unit(cell))
         for title, cell in zip(titles, cells, strict=True)
     )
     return timed or 2 * sum(known) > len(known)
@@ -228,7 +224,7 @@ def is_personal(line: str, dialect: Dialect) -> bool:
     """Whether a line is a field such as ``Patient,Jane Roe``, which can look like titles."""
     key, *values = trimmed(re.split(r"\s*[,;:=\t]\s*", line.replace('"', ""))) or [""]
     titles = dialect.kinds[0] == "text" or len(values) > 2 or key.lower().endswith("id")
-    return bool(_labels.PERSONAL.search(key)) and not titles
+    return bool(naming.PERSONAL.search(key)) and not titles
 
 
 def _title_cells(text: str, commented: bool, dialect: Dialect) -> list[str]:
@@ -249,7 +245,7 @@ def _title_cells(text: str, commented: bool, dialect: Dialect) -> list[str]:
         options.append([text.strip(' \t",;')])
     for cells in options:
         numeric = dialect.kinds[:width].count("number")
-        if len(trimmed(cells)) == 1 < numeric and not _labels.is_unit(cells[0]):
+        if len(trimmed(cells)) == 1 < numeric and not naming.is_unit(cells[0]):
             continue  # A title, which a spreadsheet has padded.
         if aligned := _aligned(cells, dialect):
             return aligned

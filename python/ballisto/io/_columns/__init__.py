@@ -1,0 +1,1 @@
+"""What columns mean in any format: their names, which tells the time, and the rate."""
