@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +19,7 @@ from ballisto import (
     simulate,
     vitals,
 )
-from ballisto.analysis import Settings, _signals
+from ballisto.analysis import Settings, _signals, _source
 
 QUICK = Settings(skip=["comparison", "spectrum", "modes", "geometry"])
 
@@ -90,12 +91,12 @@ def test_prepare_keeps_the_band_in_place_and_drops_the_rest():
     np.testing.assert_allclose(y[600:1700], wave[::5][600:1700], atol=0.02)
 
 
-def test_slowing_has_no_seams_between_its_blocks():
+def test_decimating_has_no_seams_between_its_blocks():
     x = np.random.default_rng(0).integers(-999, 999, (100_003, 2), dtype=np.int16)[::-1]
     taps = firwin(31, 1 / 5, window=("kaiser", 5.5))
     expected = resample_poly(x.astype(float), 1, 5, window=taps, padtype="edge")
     np.testing.assert_allclose(
-        _signals.slowed(_signals.Signal(x, 1000), (1, 40)).x, expected, atol=1e-9
+        _signals.decimated(_signals.Signal(x, 1000), (1, 40)).x, expected, atol=1e-9
     )
 
 
@@ -147,8 +148,8 @@ def test_the_chosen_window_has_a_typical_rate_not_the_most_beats():
     assert analyze(truth.recording, settings=settings).summary["average_start_s"] == 300
 
 
-def test_slowing_a_large_recording_early_keeps_its_figures(truth, result, monkeypatch):
-    monkeypatch.setattr(_signals, "MOST_VALUES", 1000)
+def test_decimating_a_large_recording_early_keeps_its_figures(truth, result, monkeypatch):
+    monkeypatch.setattr(_source, "MOST_VALUES", 1000)
     summary = analyze(truth.recording, settings=QUICK).summary
     assert (summary["details"]["detection_fs"], result.summary["details"]["detection_fs"]) == (
         250,
@@ -281,7 +282,36 @@ def test_a_fault_within_a_stage_warns_and_spares_the_others(truth, monkeypatch):
     with pytest.warns(RuntimeWarning, match="'breathing' .* failed: operands"):
         summary = analyze(truth.recording, settings=replace(QUICK, stop=20)).summary
     assert summary["skipped"]["breathing"].startswith("it failed: operands")
+    assert summary["details"]["failed_stages"] == ["breathing"]
     assert summary["dba_peak_norm"] > 0
+
+
+@pytest.mark.parametrize(
+    ("options", "stage"),
+    [
+        ({"bcg": "BCG", "passband": (240, 245)}, "filter"),
+        ({"bcg": "BCG", "resp": "slow"}, "breathing"),
+        ({"bcg": "BCG", "resp": "slow"}, "lung_volume"),
+        ({"proximal": "slow", "distal": "slow"}, "pulse"),
+        ({"bcg": ["BCG", "BCG2"], "arch": (0.1, 0.3), "bifurcation": (0.2, 0.4)}, "pulse"),
+    ],
+)
+def test_what_the_input_cannot_give_is_no_fault_of_a_stage(truth, options, stage):
+    signals = {"ECG": truth.ecg, "BCG": truth.bcg[:, 0], "BCG2": truth.bcg[:, 1]}
+    rates = dict.fromkeys(signals, truth.fs) | {"slow": 0.5}
+    recording = Recording.from_arrays(signals | {"slow": truth.resp[::1000]}, rates)
+    summary = analyze(recording, settings=Settings(ecg="ECG", stop=30, **options)).summary
+    assert re.search("got|must", summary["skipped"][stage])
+    assert "failed_stages" not in summary["details"]
+
+
+def test_skipping_the_mechanical_beats_leaves_motion_and_averages_as_they_are():
+    recording = simulate.recording(duration=240, fs=100, motion=[(20, 24), (100, 160)]).recording
+    result = analyze(recording)
+    summary = analyze(recording, settings=Settings(skip=["mechanical_beats"])).summary
+    assert summary["mechanical_beats"] is None
+    for key in ("heavy_motion_percent", "averaged_beats", "dba_peak_norm", "rr_asd"):
+        assert summary[key] == result.summary[key] > 0
 
 
 def test_a_chest_recording_has_its_505_beats(data):

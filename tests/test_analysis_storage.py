@@ -10,8 +10,7 @@ import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from ballisto import analyze, load, report, simulate
-from ballisto.report import _page
+from ballisto import _html, analyze, load, report, simulate
 
 # Written by ballisto 0.1.0 from the simulator. It stands for users' stored results: never renew it.
 VERSION_1 = Path(__file__).parent / "fixtures" / "analysis-v1"
@@ -123,7 +122,7 @@ def test_a_new_result_replaces_all_of_the_old_and_nothing_else(full, small, tmp_
     (tmp_path / "outside.csv").write_text("mine")
     listed = full.summary["files"] | {"../outside.csv": 1}
     (out / "summary.json").write_text(json.dumps(full.summary | {"files": listed}))
-    _page.write_page(out / "report.html", "The earlier report")
+    _html.write_page(out / "report.html", "The earlier report")
     small.save(out)
     assert set(contents(out)) == {"summary.json", "notes.csv", *small.summary["files"]}
     assert (tmp_path / "outside.csv").exists()

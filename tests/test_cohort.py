@@ -15,7 +15,7 @@ import pytest
 
 import ballisto
 from ballisto import cohort, modes
-from ballisto.cohort import _store
+from ballisto.cohort import _layout
 from cohort_support import (
     PATIENT,
     Answering,
@@ -222,7 +222,7 @@ def test_other_settings_or_another_version_redo_all_and_failures_destroy_nothing
 ):
     with monkeypatch.context() as patch:
         if change == "version":
-            patch.setattr(_store, "__version__", "0.0.0")
+            patch.setattr(_layout, "__version__", "0.0.0")
         options = {} if change == "version" else change
         redone = cohort.run(*done, executor=failing(), **options)
     assert (redone.failed, redone.modes) == (3, None)
@@ -231,7 +231,7 @@ def test_other_settings_or_another_version_redo_all_and_failures_destroy_nothing
 
 
 def test_a_worker_of_another_version_stops_the_run(done, monkeypatch):
-    monkeypatch.setattr(_store, "__version__", "0.0.0")
+    monkeypatch.setattr(_layout, "__version__", "0.0.0")
     with pytest.raises(OSError, match="install one version everywhere"):
         cohort.run(*done, workers=1)
 

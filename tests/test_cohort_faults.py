@@ -255,3 +255,24 @@ def test_a_full_disk_stops_the_run_and_it_resumes(source, clean, tmp_path):
         assert contents(tmp_path) == contents(clean)
     finally:
         subprocess.run(["umount", "--lazy", tmp_path], check=True)
+
+
+FAULT = """
+import ballisto.vitals, numpy
+ballisto.vitals.breathing_rate = lambda *_, **__: numpy.ones(2) + numpy.ones(3)
+"""
+
+
+def test_a_stage_that_fails_marks_its_row_keeps_the_rest_and_is_tried_again(tmp_path, monkeypatch):
+    source, out = write_inputs(tmp_path / "in", "a"), tmp_path / "out"
+    (tmp_path / "sitecustomize.py").write_text(FAULT)
+    with monkeypatch.context() as patch:
+        patch.syspath_prepend(tmp_path)  # Workers get this path, and so load the fault.
+        assert ballisto.cli.main(["cohort", str(source), "--out", str(out), "--quiet"]) == 1
+        faulty = cohort.run(source, out, progress=False)
+    (row,) = faulty.summary.to_pylist()
+    assert (row["status"], faulty.failed, faulty.reused) == ("failed", 1, 0)
+    assert row["error"].startswith("stage 'breathing': it failed: operands")
+    assert row["heart_rate_bpm"] == ballisto.load(out / row["folder"]).summary["heart_rate_bpm"] > 0
+    mended = cohort.run(source, out, progress=False)
+    assert (mended.analysed, column(mended, "status")) == (1, {"a.edf": "ok"})

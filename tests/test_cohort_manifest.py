@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ballisto import cohort
-from ballisto.cohort import _manifest, _store
+from ballisto.cohort import _layout, _manifest
 from cohort_support import NoWork
 
 
@@ -99,7 +99,7 @@ def test_bad_options_are_refused(tmp_path, options, message):
 
 @given(st.text(max_size=400) | st.sampled_from(["../../x", "/etc/x", "CON", "C:\\x", ".", "-rf"]))
 def test_any_name_gives_one_plain_folder_of_its_own(name):
-    folder = _store.folder_name(name)
+    folder = _layout.folder_name(name)
     assert re.fullmatch(r"[A-Za-z0-9]\w{0,59}-[0-9a-f]{16}", folder, re.ASCII)
     for other in {name.swapcase(), name + "/", "/" + name} - {name}:
-        assert _store.folder_name(other).lower() != folder.lower()
+        assert _layout.folder_name(other).lower() != folder.lower()

@@ -4,6 +4,7 @@ import ast
 import graphlib
 import importlib
 import inspect
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -14,8 +15,8 @@ import ballisto
 
 ROOT = Path(ballisto.__file__).parent
 LAYERS = [
-    "_version _checks _files _filters _intervals _names _result",
-    "_kernels _core",
+    "_version _checks _files _filters _intervals _names _resampling _result",
+    "_kernels _core _drawing _html",
     "dtw ar geometry",
     "beats recording",
     "ecg bcg vitals ensemble modes pulse",
@@ -55,6 +56,24 @@ def test_no_module_imports_from_a_layer_above():
                 module,
                 imported,
             )
+
+
+def test_a_private_module_is_imported_only_within_the_package_that_holds_it():
+    for module in MODULES:
+        for imported in imports_of(module):
+            parts = imported.split(".")
+            for depth, part in enumerate(parts):
+                if part[0] == "_":
+                    assert module.split(".")[:depth] == parts[:depth], (module, imported)
+
+
+def test_no_package_takes_a_private_name_from_another():
+    for module, path in MODULES.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr, re.IGNORECASE):
+                assert getattr(node.value, "id", None) not in PUBLIC, (module, node.attr)
+            elif isinstance(node, ast.ImportFrom) and node.module in PUBLIC:
+                assert not any(alias.name[0] == "_" for alias in node.names), module
 
 
 def test_no_imports_form_a_cycle():

@@ -1,6 +1,5 @@
-"""Filtering and resampling that keep gaps as gaps. Time runs along the first axis."""
+"""Filtering that keeps gaps as gaps. Time runs along the first axis."""
 
-from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
@@ -72,34 +71,6 @@ def bandpass(
     if gaps is not None:
         y[gaps] = np.nan
     return y
-
-
-def resample(x: NDArray[Any], fs: float, target: float) -> tuple[Floats, float]:
-    """`x` at a rate within about 1% of `target`, and that rate exactly. Sample 0 keeps its time."""
-    from scipy.signal import resample_poly
-
-    if not 1e-5 < target / fs < 1e5:
-        raise ValueError(
-            f"fs must be within 100,000 times {target:g} Hz, got {fs:g}; give it in Hz"
-        )
-    if target >= fs:
-        ratio = Fraction(target / fs).limit_denominator(50)
-    else:
-        ratio = 1 / Fraction(fs / target).limit_denominator(50)
-    up, down = ratio.numerator, ratio.denominator
-    if up == down or len(x) == 0:
-        return np.asarray(x, dtype=np.float64), fs * up / down
-    filled, gaps = bridge_gaps(x)
-    # The filter's phases differ slightly in gain, which would turn an offset into ripple.
-    offset = filled[0]
-    y = resample_poly(filled - offset, up, down, axis=0, padtype="edge") + offset
-    if gaps is not None:
-        # Each gap spoils the new samples on both sides of it, however short it is.
-        old, *channel = np.nonzero(gaps)
-        for new in (old * up // down, -(-old * up // down), -(-(old + 1) * up // down) - 1):
-            y[(np.minimum(new, len(y) - 1), *channel)] = np.nan
-        y[gaps[np.arange(len(y)) * down // up]] = np.nan
-    return y, fs * up / down
 
 
 def refine_peaks(y: NDArray[Any], peaks: NDArray[np.integer[Any]]) -> Floats:

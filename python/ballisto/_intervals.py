@@ -1,4 +1,4 @@
-"""Which beat-to-beat intervals belong to the prevailing rhythm."""
+"""The limits on a beat interval, and which intervals belong to the prevailing rhythm."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from ._checks import Floats
 
+# Seconds: 300 and 20 beats a minute. A method that searches a narrower range says why beside it.
 SHORTEST, LONGEST = 0.2, 3.0
 FEWEST = 3
 

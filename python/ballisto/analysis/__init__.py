@@ -1,9 +1,16 @@
 """One recording from file to results: picks the stages and gathers what they find."""
 
 from ._analysis import Analysis, load
+from ._metrics import METRICS as METRICS
 from ._roles import guess_roles
 from ._run import analyze
+from ._settings import METHODS as METHODS
+from ._settings import OPTIONAL_STAGES as OPTIONAL_STAGES
+from ._settings import ROLES as ROLES
 from ._settings import Settings
 from ._signals import prepare
+from ._storage import SUMMARY as SUMMARY
+from ._storage import Table as Table
+from ._storage import check_folder as check_folder
 
 __all__ = ["Analysis", "Settings", "analyze", "guess_roles", "load", "prepare"]

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import _files
-from ..analysis import Analysis, _storage, analyze
+from ..analysis import SUMMARY, Analysis, analyze, check_folder
 from ._options import add_settings, settings_from
 from ._output import roles_text, say
 
@@ -69,7 +69,7 @@ def _analyze(arguments: argparse.Namespace) -> int:
 def _checked_folder(name: str, *, report: bool) -> Path:
     """Refuse a folder before the work is done, not after."""
     out = Path(name)
-    _storage.check_folder(out, [])
+    check_folder(out, [])
     if report:
         _files.check_page(out / _files.REPORT)
     return out
@@ -95,7 +95,7 @@ def _finish(result: Analysis, out: Path, *, report: bool) -> int:
         say(note)
     if not summary["beats"]:
         say("ballisto: warning: no beats; check the channels and the sampling rate", error=True)
-    say(f"Results: {out / _storage.SUMMARY}")
+    say(f"Results: {out / SUMMARY}")
     if report:
         from ..report import write
 

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from .._files import REPORT
 from ._options import add_settings, settings_from
 from ._output import say
 
@@ -28,7 +29,7 @@ def add_command(subparsers: Any) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    from ..cohort._run import REPORT, TIMEOUT, run
+    from ..cohort import TIMEOUT, run
 
     cohort = run(
         arguments.source,

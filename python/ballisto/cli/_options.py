@@ -3,8 +3,7 @@
 import argparse
 from dataclasses import fields, replace
 
-from ..analysis import Settings
-from ..analysis._settings import METHODS, OPTIONAL_STAGES
+from ..analysis import METHODS, OPTIONAL_STAGES, Settings
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:

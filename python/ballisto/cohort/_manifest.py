@@ -10,8 +10,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..analysis._settings import ROLES
-from . import _store
+from ..analysis import ROLES
+from . import _layout
 
 _SYNONYMS = {"file": "path", "rate": "fs"}
 _OURS = ("path", "record", "person", "fs", "path_length", *ROLES)
@@ -59,13 +59,13 @@ def read(source: Path) -> Manifest:
 def _search(folder: Path) -> Manifest:
     from ..io import find_recordings
 
-    is_output = cache(_store.is_output)
+    is_output = cache(_layout.is_output)
     entries = []
     for path in find_recordings(folder):
         parts = Path(path).relative_to(folder).parts
         # Our own tables, from this run or another, would pass for recordings.
         if not any(
-            part in _store.OURS and is_output(folder.joinpath(*parts[:depth]))
+            part in _layout.OURS and is_output(folder.joinpath(*parts[:depth]))
             for depth, part in enumerate(parts)
         ):
             entries.append(Entry(printable("/".join(parts)), os.fspath(path)))

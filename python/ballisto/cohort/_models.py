@@ -4,19 +4,45 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import modes
 from .._checks import Floats
-from ..report._cohort import Label, Study
-from . import _store
+from ..modes import Classifier, ClassifierValidation, Modes, Regression, RegressionValidation
+from . import _layout
 from ._manifest import Manifest
 from ._tables import Rows
 
 _FEWEST = 3
 _YES = ("yes", "y", "true", "positive")
+
+
+class Label(NamedTuple):
+    """One label's model on the rows `numbers`, or why it was `skipped`."""
+
+    name: str
+    numbers: NDArray[np.intp]
+    people: int
+    classes: tuple[Any, ...] = ()  # no, yes
+    values: Floats = np.empty(0)
+    validation: RegressionValidation | ClassifierValidation | None = None
+    model: Regression | Classifier | None = None
+    skipped: str = ""
+
+
+class Study(NamedTuple):
+    """The modes of the rows `numbers`, whose waveforms share a beat `source` and a `unit`."""
+
+    modes: Modes
+    waveforms: Floats
+    numbers: list[int]
+    source: str | None
+    unit: str | None
+    left_out: int
+    labels: list[Label]
 
 
 def choose_labels(manifest: Manifest, labels: str | Sequence[str] | None) -> list[str]:
@@ -94,15 +120,15 @@ def save(study: Study | None, scratch: Path) -> dict[str, Any]:
     """Write the modes and models, and return what the index says of them."""
     if study is None:
         return {"models": [], "modes": None, "labels": {}}
-    (scratch / _store.MODELS).mkdir()
-    files = [f"{_store.MODELS}/modes.json"]
+    (scratch / _layout.MODELS).mkdir()
+    files = [f"{_layout.MODELS}/modes.json"]
     modes.save(study.modes, scratch / files[0])
     labels: dict[str, Any] = {}
     for label in study.labels:
         if label.model is None:
             labels[label.name] = {"skipped": label.skipped}
             continue
-        files.append(f"{_store.MODELS}/{_store.folder_name(label.name)}.json")
+        files.append(f"{_layout.MODELS}/{_layout.folder_name(label.name)}.json")
         modes.save(label.model, scratch / files[-1])
         scores = {k: v for k, v in vars(label.validation).items() if isinstance(v, float)}
         labels[label.name] = {

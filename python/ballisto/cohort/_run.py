@@ -15,8 +15,7 @@ from .._files import REPORT
 from .._result import Result
 from ..analysis import Settings
 from ..modes import ClassifierValidation, Modes, RegressionValidation
-from ..report import _cohort as cohort_report
-from . import _manifest, _models, _schedule, _store, _tables
+from . import _layout, _manifest, _models, _report, _schedule, _stamps, _store, _tables
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -32,7 +31,7 @@ class Cohort(Result):
     summary
         The content of summary.parquet, a row a recording. ``.to_pandas()`` makes it a data frame.
     analysed, reused, failed
-        How many recordings this run analysed, found up to date, and could not analyse.
+        How many recordings this run analysed, found up to date, and could not analyse in full.
     modes
         The cohort's modes; ``None`` with fewer than three comparable waveforms.
     validations
@@ -67,6 +66,7 @@ def run(
     """Analyse every recording in `source` whose results in `out` are missing or out of date.
 
     A recording that is broken, crashes its process or runs out of time becomes a ``failed`` row.
+    So does one in which a stage fails, though the results of its other stages are kept.
 
     Parameters
     ----------
@@ -118,13 +118,13 @@ def run(
 
     def recipe(entry: _manifest.Entry) -> dict[str, Any]:
         own = defaults | (entry.overrides or {})
-        return {**_store.header(), "path": entry.path, "settings": own}
+        return {**_layout.header(), "path": entry.path, "settings": own}
 
     with _store.claim(out) as token:
         missing = []
         for number, entry in enumerate(entries):
             folder = out / _tables.folder(entry.record)
-            if row := _store.current_row(folder, recipe(entry), report=reports):
+            if row := _stamps.current_row(folder, recipe(entry), report=reports):
                 rows.add(number, row)
             else:
                 missing.append(number)
@@ -139,19 +139,20 @@ def run(
                 for number, outcome in outcomes:
                     if "error" in outcome:
                         rows.errors[number] = outcome["error"]
-                        bar.set_postfix(failed=len(rows.errors), refresh=False)
                     else:
                         folder = out / _tables.folder(entries[number].record)
                         _store.publish(token.parent / outcome["staged"], folder)
                         rows.add(number, outcome["row"])
+                    if rows.errors:
+                        bar.set_postfix(failed=len(rows.errors), refresh=False)
                     bar.update()
 
         study = _models.study(manifest, rows, chosen)
         used = [sys.intern(json.dumps(recipe(entry)["settings"])) for entry in entries]
         summary = rows.table(manifest, used, _models.predictions(study, len(entries)))
-        index = {**_store.header(), "settings": defaults}
+        index = {**_layout.header(), "settings": defaults}
         _tables.write(summary, token.parent, index)
-        cohort_report.write(token.parent / REPORT, summary, study, index, links=reports)
+        _report.write(token.parent / REPORT, summary, study, index, links=reports)
         index |= {"recordings": len(entries), "failed": len(rows.errors)}
         _store.publish_cohort(token.parent, out, index | _models.save(study, token.parent))
     found = study.labels if study else []

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._checks import Floats
-from ..analysis._figures import FIGURES
-from . import _store
+from ..analysis import METRICS
+from . import _layout
 from ._manifest import Manifest, printable
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     from ..analysis import Analysis
 
-_COUNTS = ("entries", "exits", "mode_count", *(name for name in FIGURES if name.endswith("beats")))
+_COUNTS = ("entries", "exits", "mode_count", *(name for name in METRICS if name.endswith("beats")))
 _TEXTS = ("beat_source", "unit", "start", "ecg", "bcg", "resp", "warnings", "skipped")
 # Where a spreadsheet could start a cell, whichever separator it assumes.
 _FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[=+\-@＝＋－＠])|^(?=[\t\r])")
@@ -29,8 +29,10 @@ def row(analysis: "Analysis", warnings: list[str]) -> dict[str, Any]:
     """All that the driver needs of one analysis."""
     summary, waveform = analysis.summary, analysis.waveform
     channels = {role: [c["name"] for c in used] for role, used in summary["channels"].items()}
+    failed = summary["details"].get("failed_stages", ())
     return {
-        **{name: summary[name] for name in (*FIGURES, "beat_source", "unit", "start")},
+        "error": "; ".join(f"stage {name!r}: {summary['skipped'][name]}" for name in failed)[:1000],
+        **{name: summary[name] for name in (*METRICS, "beat_source", "unit", "start")},
         **{role: ";".join(channels[role]) for role in ("ecg", "bcg", "resp")},
         "warnings": "; ".join(dict.fromkeys([*warnings, *summary["notes"]]))[:1000],
         "skipped": ";".join(summary["skipped"]),
@@ -43,12 +45,15 @@ class Rows:
 
     def __init__(self, count: int) -> None:
         self.errors: dict[int, str] = {}
-        self.figures = np.full((len(FIGURES), count), np.nan)
+        self.metrics = np.full((len(METRICS), count), np.nan)
         self.texts: dict[str, list[str | None]] = {name: [None] * count for name in _TEXTS}
         self.waveforms = np.empty((count, 0))  # The first one sets their length.
 
     def add(self, number: int, row: dict[str, Any]) -> None:
-        self.figures[:, number] = np.array([row.get(name) for name in FIGURES], dtype=np.float64)
+        """Take a recording's results. If a stage failed, the others' still count."""
+        if row.get("error"):
+            self.errors[number] = row["error"]
+        self.metrics[:, number] = np.array([row.get(name) for name in METRICS], dtype=np.float64)
         for name, column in self.texts.items():
             column[number] = sys.intern(printable(row[name])) if row.get(name) else None
         if row["waveform"] is not None:
@@ -65,7 +70,7 @@ class Rows:
         def text(values: Any) -> pa.Array:
             return pa.array(values, pa.string())
 
-        entries, header = manifest.entries, _store.header()
+        entries, header = manifest.entries, _layout.header()
         errors = [self.errors.get(number) for number in range(len(entries))]
         first = {
             "record": text(entry.record for entry in entries),
@@ -78,14 +83,14 @@ class Rows:
             name: pa.array(values, mask=np.isnan(values)).cast(
                 pa.int64() if name in _COUNTS else pa.float64()
             )
-            for name, values in zip(FIGURES, self.figures, strict=True)
+            for name, values in zip(METRICS, self.metrics, strict=True)
         }
         last |= {name: text(column) for name, column in self.texts.items()}
         last |= {
             "path": text(printable(entry.path) for entry in entries),
             "folder": text(
-                None if number in self.errors else folder(entry.record)
-                for number, entry in enumerate(entries)
+                folder(entry.record) if source else None
+                for entry, source in zip(entries, self.texts["beat_source"], strict=True)
             ),
             "settings": text(settings),
             **{
@@ -104,7 +109,7 @@ class Rows:
 
 def folder(record: str) -> str:
     """Where a recording's results are, within the output folder."""
-    return f"{_store.RECORDINGS}/{_store.folder_name(record)}"
+    return f"{_layout.RECORDINGS}/{_layout.folder_name(record)}"
 
 
 def write(table: "pa.Table", scratch: Path, index: dict[str, Any]) -> None:
@@ -112,10 +117,10 @@ def write(table: "pa.Table", scratch: Path, index: dict[str, Any]) -> None:
     import pyarrow as pa
     from pyarrow import csv, parquet
 
-    with open(scratch / _store.PARQUET, "wb") as file:
+    with open(scratch / _layout.PARQUET, "wb") as file:
         parquet.write_table(table.replace_schema_metadata({"ballisto": json.dumps(index)}), file)
     names = [_defuse(name) for name in table.column_names]
-    with open(scratch / _store.CSV, "wb") as file:
+    with open(scratch / _layout.CSV, "wb") as file:
         for number, batch in enumerate(table.to_batches(_BATCH)):
             columns = [
                 pa.array([cell and _defuse(cell) for cell in column.to_pylist()], pa.string())

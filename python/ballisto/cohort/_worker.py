@@ -15,7 +15,7 @@ from typing import Any, BinaryIO
 from .. import _kernels
 from .._files import REPORT
 from .._version import __version__
-from . import _store, _tables
+from . import _stamps, _tables
 
 # Tells replies from whatever a start-up script prints.
 MARK = b"ballisto-reply:"
@@ -87,7 +87,7 @@ def work(task: dict[str, Any], scratch: Path) -> dict[str, Any]:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             # Taken first, so that a file that changes during the analysis is redone.
-            inputs = _store.states(io.source_files(recipe["path"]))
+            inputs = _stamps.states(io.source_files(recipe["path"]))
             settings = analysis.Settings.from_dict(recipe["settings"])
             result = analysis.analyze(recipe["path"], settings=settings, threads=1)
             staged.mkdir()
@@ -95,7 +95,7 @@ def work(task: dict[str, Any], scratch: Path) -> dict[str, Any]:
             if task["report"]:
                 report.write(result, staged / REPORT)
         row = _tables.row(result, [str(warning.message) for warning in caught])
-        _store.write_stamp(staged, recipe, inputs, row)
+        _stamps.write_stamp(staged, recipe, inputs, row)
     except Exception as error:
         if result is not None and isinstance(error, OSError):
             cause = f"cannot write results: {error.strerror or error}"

@@ -7,8 +7,7 @@ from .. import _checks
 from .._checks import Floats
 from .._result import Result
 from ..beats import Beats, as_beats
-from ..vitals import _breaths
-from ..vitals._breathing import volume_trace
+from ..vitals import find_breaths, volume_trace
 
 
 class LungVolumes(Result):
@@ -51,7 +50,7 @@ def lung_volumes(
     times = as_beats(beats).times
     share = _checks.number("share", _checks.positive("share", share), most=0.5)
     trace = volume_trace(x, fs)
-    found = _breaths.find(trace)
+    found = find_breaths(trace)
     values = np.full(len(times), np.nan)
     if len(found.times) > 1:
         wave, tops = found.wave, found.wave[found.peaks]

@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Floats
+from .._intervals import LONGEST
 from ..beats import Beats, as_beats
-from ..ensemble._cycles import FEWEST, OPTIONAL, Cycles
+from ..ensemble import FEWEST, OPTIONAL, Cycles
 
 _LOBES = 6
 
@@ -42,10 +43,11 @@ def waveform(
     """
     x = _checks.real_array("x", x)
     fs, rate = _checks.positive("fs", fs), _checks.positive("rate", rate)
-    duration = _checks.number("duration", duration, least=1.0 / rate, most=3.0)
+    duration = _checks.number("duration", duration, least=1.0 / rate, most=LONGEST)
     count = round(duration * rate)
     _checks.fits_in_memory(32.0 * count * duration * fs, f"a rate of {rate:g} Hz", "lower it")
-    # Resampling is by a Lanczos kernel as wide as the slower rate needs, so nothing aliases.
+    # The mean is resampled here, since it must land on exactly this grid. The Lanczos kernel is as
+    # wide as the slower rate needs, so nothing aliases.
     width = max(fs / rate, 1.0)
     reach = _LOBES * width
     shifts = np.arange(-np.ceil(reach), np.ceil(duration * fs + reach))

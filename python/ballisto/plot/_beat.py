@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _checks
-from ._common import (
+from .._drawing import (
     AFTER_BEAT,
     COLOURS,
     GREY,

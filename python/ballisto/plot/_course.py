@@ -8,21 +8,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._checks import Floats
-from .._filters import runs
-from ..beats import Beats, as_beats
-from ._common import (
-    BLUE,
+from .._drawing import (
     GREY,
     INK,
-    ORANGE,
-    RED,
+    activity_bars,
     axes,
     channel_names,
     clock,
+    dots,
     legend,
+    mark_beats,
     plain,
     with_unit,
 )
+from ..beats import Beats, as_beats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,12 +74,6 @@ def signal(
     return ax
 
 
-def mark_beats(ax: "Axes", times: Floats, label: str) -> None:
-    """A line across the axes at each of `times`."""
-    style: dict[str, Any] = {"color": RED, "linewidth": 0.7, "alpha": 0.6, "zorder": 1}
-    ax.vlines(times, 0, 1, transform=ax.get_xaxis_transform(), label=label, **style)
-
-
 def _outline(x: NDArray[Any]) -> tuple[Floats, Floats]:
     """Positions and values that look like `x` at the width of a screen."""
     places = np.arange(0, len(x), 1 if len(x) <= _MOST_POINTS else 2 * len(x) // _MOST_POINTS)
@@ -114,34 +107,9 @@ def intervals(beats: Beats | ArrayLike, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def dots(ax: "Axes", x: Floats, y: Floats, colour: str = BLUE, label: str | None = None) -> None:
-    """Points that get smaller and fainter as there are more."""
-    size, alpha = (4.5, 0.8) if len(x) < 2000 else (2, 0.4)
-    ax.plot(x, y, ".", color=colour, markersize=size, markeredgewidth=0, alpha=alpha)
-    if label:
-        ax.plot([], [], ".", color=colour, label=label)
-
-
 def activity(activity: "Activity", *, ax: "Axes | None" = None) -> "Axes":
     """What `bcg.activity` gives, as bars for occupancy, light motion and heavy motion."""
     return activity_bars(axes(ax), activity.motion, activity.occupied)
-
-
-def activity_bars(ax: "Axes", motion: NDArray[Any], occupied: NDArray[np.bool_]) -> "Axes":
-    """`activity` of the values for each second."""
-    rows = {
-        "Heavy motion": (motion == 2, RED),
-        "Light motion": (motion == 1, ORANGE),
-        "Occupied": (occupied, BLUE),
-    }
-    for row, (mask, colour) in enumerate(rows.values()):
-        bars = [(start, stop - start) for start, stop in runs(mask)]
-        # The edge keeps a few seconds visible in a whole night.
-        ax.broken_barh(bars, (row - 0.35, 0.7), color=colour, linewidth=0.5)
-    ax.set_yticks(range(len(rows)), list(rows))
-    ax.set(xlim=(0, max(len(motion), 1)), ylim=(-0.6, len(rows) - 0.4))
-    clock(ax, len(motion))
-    return ax
 
 
 def agreement(agreement: "BlandAltman", *, unit: str = "", ax: "Axes | None" = None) -> "Axes":

@@ -6,13 +6,12 @@ import numpy as np
 
 from .. import ar, plot
 from .._checks import Floats
-from ..analysis import Analysis
-from ..analysis._storage import Table
+from .._drawing import AFTER_BEAT, BLUE, COLOURS, INK, METHODS, VOLUMES, clock, legend, plain
+from .._html import Html, image, new_figure, note, number, section, table, tag
+from ..analysis import Analysis, Table
 from ..ensemble import Average, Comparison, Loops
 from ..modes import Modes
-from ..plot._common import AFTER_BEAT, BLUE, COLOURS, INK, METHODS, VOLUMES, clock, legend, plain
 from ._course import MOST_ROWS, channel_label, label_last, rows
-from ._page import Html, image, new_figure, note, number, section, table, tag
 from ._words import figure_cards, span_text, unit_text
 
 _REASONS = {

@@ -6,11 +6,24 @@ import numpy as np
 
 from .. import evaluate, plot
 from .._checks import Floats
+from .._drawing import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PINK,
+    RED,
+    activity_bars,
+    clock,
+    dots,
+    legend,
+    mark_beats,
+    plain,
+)
+from .._html import Html, image, new_figure, note, section
 from ..analysis import Analysis
-from ..plot._common import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, clock, legend, plain
-from ..plot._course import activity_bars, dots, mark_beats
 from ..vitals import Rates
-from ._page import Html, image, new_figure, note, section
 from ._words import figure_cards, unit_text
 
 if TYPE_CHECKING:

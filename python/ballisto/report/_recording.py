@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from .. import _files
+from .._html import Html, join, note, section, style, table, tag, write_page
 from ..analysis import Analysis
 from . import _beat, _course
-from ._page import Html, join, note, section, style, table, tag, write_page
 from ._words import ROLES, STAGES, figure_cards, span_text, unit_text
 
 _HEADLINE = ("duration_s", "beats", "heart_rate_bpm", "breathing_rate_per_min", "coverage_percent")

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
-from ..analysis._figures import FIGURES
-from ._page import Html, cards, number
+from .._html import Html, cards, number
+from ..analysis import METRICS
 
 _UNITS = {"": "a.u.", "NU": "a.u.", "m/s^2": "m/s²", "m/s2": "m/s²", "deg/s": "°/s", "uV": "µV"}
 
@@ -48,7 +48,7 @@ def figure_cards(summary: dict[str, Any], keys: Iterable[str]) -> Html:
     """Those of these figures that are known."""
     shown = []
     for key in keys:
-        label, unit = FIGURES[key]
+        label, unit = METRICS[key]
         if (value := summary.get(key)) is not None:
             unit = unit_text(summary["unit"]) if unit is None else unit
             spans = key in ("duration_s", "gap_s")

@@ -34,7 +34,7 @@ def breaths(x: ArrayLike, fs: float) -> Floats:
     Rates from 4 to 60 a minute are followed. Where nothing rhythmic stands above the noise there
     are no breaths, and neither is a swing under a quarter of its neighbours'.
     """
-    return _breaths.find(volume_trace(x, fs)).times
+    return _breaths.find_breaths(volume_trace(x, fs)).times
 
 
 def volume_trace(x: ArrayLike, fs: float) -> _traces.Trace:
@@ -119,7 +119,8 @@ def _vote(
 ) -> Floats:
     """Each window's rate from the traces that agree, if they hold most of the evidence."""
     rates, weights = np.stack(
-        [_window_rates(_breaths.find(trace, moving, beats), edges) for trace in traces], axis=-1
+        [_window_rates(_breaths.find_breaths(trace, moving, beats), edges) for trace in traces],
+        axis=-1,
     )
     order = np.argsort(rates, axis=1)
     rates, weights = (np.take_along_axis(part, order, axis=1) for part in (rates, weights))

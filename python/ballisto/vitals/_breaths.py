@@ -26,9 +26,9 @@ _SLOWEST_HEART, _FASTEST_HEART = 0.5, 1.4  # Hz. A faster one is out of breathin
 _IN_STEP = 0.1  # How far a rhythm may lie from the known heart rate, and be the heart's.
 _PULSED = 0.35  # A first overtone's power, over its fundamental's. A sawtooth's is 0.25.
 _LONGEST_BREATH = 20.0  # Seconds
-_DEPTH = 0.25  # A breath's least depth, over the swing of the frame round it...
-# ...and over the usual swing of the four minutes round it: more is asked of what is fast enough to
-# be the heart's ripple in a held breath.
+_DEPTH = 0.25  # A breath's least depth, over the swing of the frame round it.
+# A breath's least depth, over the usual swing of the four minutes round it. More is asked of what
+# is fast enough to be the heart's ripple in a held breath.
 _FADED, _FADED_FAST = 0.08, 0.3
 _ROUGH, _LARGE = 3.0, 8.0  # Roughness and size, over the usual ones, that mean motion.
 _SPARSE = 12  # Samples between updates of what is usual.
@@ -56,7 +56,7 @@ class Breaths(NamedTuple):
 _NONE = Breaths(np.empty(0), np.empty(0), np.empty(0), np.empty(0, dtype=np.intp), np.empty(0))
 
 
-def find(
+def find_breaths(
     trace: Trace, moving: NDArray[np.bool_] | None = None, beats: Floats | None = None
 ) -> Breaths:
     """The breaths in `trace`, outside its gaps and the seconds marked in `moving`.

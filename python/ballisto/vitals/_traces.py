@@ -7,9 +7,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from .. import _filters
 from .._checks import Floats
 from .._intervals import LONGEST, running_median
+from .._resampling import resample
 
 _RATE = 6.0
 _CHUNK = 1 << 16
@@ -41,9 +41,10 @@ def low_band(x: NDArray[Any], fs: float) -> Trace:
     """One channel at about 6 Hz. It is read a chunk at a time, so a night is never copied."""
     step = round(fs / _RATE)
     if step <= 1:
-        values, fs = _filters.resample(x, fs, max(fs, _RATE))
+        values, fs = resample(x, fs, max(fs, _RATE))
         return _with_floor(values, fs, 0.0)
-    # A cubic B-spline four steps wide, whose zeros fall on all that would alias onto breathing.
+    # Shorter than the filter of `decimate`: a cubic B-spline four steps wide, whose zeros fall on
+    # all that would alias onto breathing.
     phase = (np.arange(step) + 0.5) / step
     rise, hump = phase**3, 1.0 + 3.0 * phase * (1.0 + phase - phase**2)
     kernel = np.column_stack([rise, hump, hump[::-1], rise[::-1]]) / (6.0 * step)

@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .. import _files
-from .._version import __version__
+from . import _files
+from ._version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,7 +1,13 @@
-"""Colours, labels and axes that all figures share."""
+"""Colours, labels, axes and marks that plots and reports share."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._checks import Floats
+from ._filters import runs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,3 +88,34 @@ def clock(ax: "Axes", duration: float) -> None:
     ax.xaxis.set_major_locator(MultipleLocator(unit * step))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: f"{seconds / unit:g}"))
     ax.set_xlabel(f"Time ({name})")
+
+
+def mark_beats(ax: "Axes", times: Floats, label: str) -> None:
+    """A line across the axes at each of `times`."""
+    style: dict[str, Any] = {"color": RED, "linewidth": 0.7, "alpha": 0.6, "zorder": 1}
+    ax.vlines(times, 0, 1, transform=ax.get_xaxis_transform(), label=label, **style)
+
+
+def dots(ax: "Axes", x: Floats, y: Floats, colour: str = BLUE, label: str | None = None) -> None:
+    """Points that get smaller and fainter as there are more."""
+    size, alpha = (4.5, 0.8) if len(x) < 2000 else (2, 0.4)
+    ax.plot(x, y, ".", color=colour, markersize=size, markeredgewidth=0, alpha=alpha)
+    if label:
+        ax.plot([], [], ".", color=colour, label=label)
+
+
+def activity_bars(ax: "Axes", motion: NDArray[Any], occupied: NDArray[np.bool_]) -> "Axes":
+    """Bars for occupancy, light motion and heavy motion, from a value for each second."""
+    rows = {
+        "Heavy motion": (motion == 2, RED),
+        "Light motion": (motion == 1, ORANGE),
+        "Occupied": (occupied, BLUE),
+    }
+    for row, (mask, colour) in enumerate(rows.values()):
+        bars = [(start, stop - start) for start, stop in runs(mask)]
+        # The edge keeps a few seconds visible in a whole night.
+        ax.broken_barh(bars, (row - 0.35, 0.7), color=colour, linewidth=0.5)
+    ax.set_yticks(range(len(rows)), list(rows))
+    ax.set(xlim=(0, max(len(motion), 1)), ylim=(-0.6, len(rows) - 0.4))
+    clock(ax, len(motion))
+    return ax

@@ -4,15 +4,12 @@ import json
 import math
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._checks import Floats
-from ..analysis._figures import FIGURES
-from ..modes import Classifier, ClassifierValidation, Modes, Regression, RegressionValidation
-from ._page import (
+from .._html import (
     Html,
     cards,
     image,
@@ -25,6 +22,9 @@ from ._page import (
     tag,
     write_page,
 )
+from ..analysis import METRICS
+from ..modes import RegressionValidation
+from ._models import Label, Study
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -46,36 +46,11 @@ _LABELS_DRAWN = 9
 _BLUE, _ORANGE, _GREY = "#0b62a4", "#d9730d", "#8a949f"
 
 
-class Label(NamedTuple):
-    """One label's model on the rows `numbers`, or why it was `skipped`."""
-
-    name: str
-    numbers: NDArray[np.intp]
-    people: int
-    classes: tuple[Any, ...] = ()  # no, yes
-    values: Floats = np.empty(0)
-    validation: RegressionValidation | ClassifierValidation | None = None
-    model: Regression | Classifier | None = None
-    skipped: str = ""
-
-
-class Study(NamedTuple):
-    """The modes of the rows `numbers`, whose waveforms share a beat `source` and a `unit`."""
-
-    modes: Modes
-    waveforms: Floats
-    numbers: list[int]
-    source: str | None
-    unit: str | None
-    left_out: int
-    labels: list[Label]
-
-
 def write(
     path: Path, summary: "pa.Table", study: Study | None, index: dict[str, Any], *, links: bool
 ) -> None:
     """Write the page; with `links`, a recording's name leads to its own report."""
-    values = {name: summary[name].to_numpy().astype(np.float64) for name in FIGURES}
+    values = {name: summary[name].to_numpy().astype(np.float64) for name in METRICS}
     failed = len(summary) - summary["error"].null_count
     headline = [
         ("Recordings", number(len(summary))),
@@ -86,7 +61,7 @@ def write(
     settings = [(k, json.dumps(v)) for k, v in index["settings"].items() if v not in (None, [])]
     with style():
         parts = [cards(headline), _failures(summary)]
-        if failed < len(summary):
+        if np.isfinite(values["duration_s"]).any():
             parts += [_distributions(values), _quality(summary, values, links), _modes(study)]
         if study and study.labels:
             parts.append(_labels(study.labels))
@@ -122,7 +97,7 @@ def _histograms(values: dict[str, Floats], names: tuple[str, ...], caption: str)
         return ""
     figure, panels = _panels(len(known), 4, 2.1)
     for axes, (name, column) in zip(panels, known.items(), strict=True):
-        label, unit = FIGURES[name]
+        label, unit = METRICS[name]
         if name == "duration_s":
             column, unit = (column / 3600, "h") if column.max() > 7200 else (column / 60, "min")
         # Values that all but agree would get bins as narrow as rounding.
@@ -137,7 +112,7 @@ def _histograms(values: dict[str, Floats], names: tuple[str, ...], caption: str)
 
 def _distributions(values: dict[str, Floats]) -> Html:
     rows = []
-    for name, (label, unit) in FIGURES.items():
+    for name, (label, unit) in METRICS.items():
         column = values[name][np.isfinite(values[name])]
         # Amplitudes are in each sensor's own unit, and do not pool.
         if len(column) and unit is not None:
@@ -159,7 +134,7 @@ def _quality(summary: "pa.Table", values: dict[str, Floats], links: bool) -> Htm
     for row in summary.take(worst).to_pylist():
         name = row["record"]
         name = tag("a", name, href=f"{row['folder']}/report.html") if links else name
-        rows.append((name, *(number(row[key], FIGURES[key].unit or "") for key in shown)))
+        rows.append((name, *(number(row[key], METRICS[key].unit or "") for key in shown)))
     roles = zip(*(summary[r].take(done).to_pylist() for r in ("ecg", "bcg", "resp")), strict=True)
     layouts = [
         (number(count), *((names or "–").replace(";", ", ") for names in layout))
@@ -170,7 +145,7 @@ def _quality(summary: "pa.Table", values: dict[str, Floats], links: bool) -> Htm
         "Quality",
         _histograms(values, _QUALITY, "How far each recording's beats can be trusted."),
         tag("h3", "Least time in trusted intervals"),
-        table(("Recording", *(FIGURES[key].label for key in shown)), rows),
+        table(("Recording", *(METRICS[key].label for key in shown)), rows),
         tag("h3", "Commonest channels"),
         table(("Recordings", "ECG", "Mechanical", "Breathing"), layouts),
         *((tag("h3", "Warnings"), _listing(("Recording", "Warning"), warned)) if warned else ()),

@@ -1,0 +1,75 @@
+"""The order of the stages, and what each is given. `_summary` stores what they give."""
+
+from .._checks import Floats
+from ._runner import Runner
+from ._settings import Settings
+from ._source import Source
+from ._stages import averages, beats, body, channels, heart, pulse, scores, shape, views
+
+
+def run_stages(
+    run: Runner,
+    source: Source,
+    settings: Settings,
+    reference: Floats | None,
+    model: shape.Model | None,
+    threads: int,
+) -> None:
+    """Run every stage. A signal as recorded lives only from its reading to its `del`."""
+    duration, passband = source.duration, settings.passband
+
+    raw_lead = run.always("read", channels.lead, source)
+    r_peaks = run("ecg_beats", beats.r_peaks, raw_lead)
+    lead_waves = run("waves", beats.delineate, raw_lead, r_peaks)
+    lead = run.always("read", channels.decimated_lead, raw_lead, passband)
+    del raw_lead
+
+    belt = run.always("read", channels.belt, source)
+    raw = run.always("read", channels.mechanical, source)
+    sensors = raw.sensors if raw else None
+    mechanical = run("mechanical_beats", beats.mechanical, raw, settings.method)
+    if r_peaks is None and mechanical is None:
+        stages = {"ecg_beats": lead, "mechanical_beats": raw}
+        reasons = (run.skipped[name] for name, signal in stages.items() if signal)
+        raise ValueError("no beats can be sought: " + "; ".join(reasons))
+    chosen = run.always("heart", beats.choose, r_peaks, mechanical)
+    activity = run("activity", body.activity, raw, mechanical)
+    run.always("heart", heart.rates, chosen, duration)
+    waves = run("waves", beats.waves, lead_waves, chosen)
+    breaths = run("breathing", body.breathing_rates, belt, raw, mechanical, chosen, activity)
+    run("breathing", body.breathing, breaths)
+    run("agreement", scores.agreement, chosen, mechanical, duration)
+    if reference is not None:
+        run("reference", scores.reference, chosen, reference, settings.start, duration)
+    filtered = run("filter", channels.filtered, raw, passband) if raw else None
+    del raw
+
+    windows = run.always("averages", averages.windows, chosen, settings.window, duration)
+    scaled = run("averages", averages.scaled, sensors, filtered, windows, activity, settings.window)
+    knots = volumes = typical = None
+    if scaled:
+        if "comparison" not in settings.skip:
+            knots = run("rtpr", averages.window_waves, scaled, waves)
+            volumes = run("lung_volume", averages.lung_volumes, scaled, belt)
+        comparison = run("comparison", averages.compare, scaled, knots, volumes, threads)
+        if typical := run("averages", averages.warped, scaled, comparison, threads):
+            run("loops", averages.loops, typical)
+    run("ecg_average", averages.ecg_average, lead, chosen, windows, typical)
+    run("spectrum", shape.spectrum, sensors, typical, chosen, settings, threads)
+    waveform = run("modes", shape.waveform, sensors, typical)
+    if typical and waveform:
+        run("modes", shape.beat_modes, typical)
+    if model is not None:
+        run("model", shape.apply_model, model, waveform)
+    run("geometry", shape.curve, sensors, typical)
+
+    from_ecg = pulse.is_timed_from_ecg(source, chosen)
+    if from_ecg:
+        run("pulse", pulse.arrival, source, chosen, settings, threads)
+    transit = None
+    if settings.arch or not from_ecg:
+        transit = run("pulse", pulse.transit, source, sensors, chosen, settings, threads)
+    if transit or settings.path_length or settings.calibration:
+        velocity = run("velocity", pulse.velocity, transit, settings.path_length)
+        run("pressure", pulse.pressure, velocity, settings.calibration)
+    run.always("views", views.views, lead, filtered, chosen, typical, duration)

@@ -1,0 +1,76 @@
+"""The metrics of a summary. Each is always there: a number, or ``None`` if it is unknown."""
+
+from typing import NamedTuple
+
+
+class Metric(NamedTuple):
+    """How to show a metric. A unit of ``None`` is that of the first mechanical channel."""
+
+    label: str
+    unit: str | None = ""
+
+
+METRICS = {
+    "duration_s": Metric("Duration", "s"),
+    "gap_s": Metric("Gaps", "s"),
+    "beats": Metric("Beats"),
+    "coverage_percent": Metric("Time in trusted intervals", "%"),
+    "beat_quality": Metric("Median beat quality"),
+    "heart_rate_bpm": Metric("Heart rate", "/min"),
+    "mean_nn_ms": Metric("Mean NN", "ms"),
+    "sdnn_ms": Metric("SDNN", "ms"),
+    "rmssd_ms": Metric("RMSSD", "ms"),
+    "pnn50_percent": Metric("pNN50", "%"),
+    "lf_ms2": Metric("LF power", "ms²"),
+    "hf_ms2": Metric("HF power", "ms²"),
+    "breathing_rate_per_min": Metric("Breathing rate", "/min"),
+    "occupied_percent": Metric("Occupied", "%"),
+    "light_motion_percent": Metric("Light motion", "%"),
+    "heavy_motion_percent": Metric("Heavy motion", "%"),
+    "entries": Metric("Entries"),
+    "exits": Metric("Exits"),
+    "p_found_percent": Metric("Beats with a P wave", "%"),
+    "t_found_percent": Metric("Beats with a T wave", "%"),
+    "p_to_r_ms": Metric("P peak to R", "ms"),
+    "r_to_t_ms": Metric("R to T peak", "ms"),
+    "mechanical_beats": Metric("Mechanical beats"),
+    "agreement_f1_percent": Metric("F1 against the ECG", "%"),
+    "agreement_interval_error_percent": Metric("Interval error", "%"),
+    "agreement_coverage_percent": Metric("Intervals covered", "%"),
+    "agreement_bias_ms": Metric("Interval bias", "ms"),
+    "agreement_limits_ms": Metric("95% limits (±)", "ms"),
+    "rj_ms": Metric("R-J interval", "ms"),
+    "rj_iqr_ms": Metric("R-J interquartile range", "ms"),
+    "reference_beats": Metric("Reference beats"),
+    "reference_f1_percent": Metric("F1", "%"),
+    "reference_sensitivity_percent": Metric("Sensitivity", "%"),
+    "reference_precision_percent": Metric("Precision", "%"),
+    "reference_delay_ms": Metric("Delay", "ms"),
+    "reference_interval_error_percent": Metric("Interval error", "%"),
+    "reference_coverage_percent": Metric("Intervals covered", "%"),
+    "average_start_s": Metric("Start of the chosen window", "s"),
+    "average_stop_s": Metric("End of the chosen window", "s"),
+    "averaged_beats": Metric("Beats averaged"),
+    "rr_peak_norm": Metric("Peak norm, RR scaling", None),
+    "dba_peak_norm": Metric("Peak norm, DBA", None),
+    "beat_peak_norm": Metric("Mean peak norm of the beats", None),
+    "rr_asd": Metric("ASD, RR scaling", None),
+    "dba_asd": Metric("ASD, DBA", None),
+    "dominant_frequency_hz": Metric("Dominant frequency at peak power", "Hz"),
+    "peak_power_ms": Metric("From the beat to peak power", "ms"),
+    "mode_count": Metric("Modes that hold 95% of the energy"),
+    "first_mode_percent": Metric("Energy in the first mode", "%"),
+    "model_estimate": Metric("The model's estimate"),
+    "model_score": Metric("The classifier's score"),
+    "arc_length": Metric("Arc length of a beat", None),
+    "affine_arc_length": Metric("Affine arc length of a beat"),
+    "pulse_arrival_ms": Metric("Pulse arrival time", "ms"),
+    "pulse_arrival_iqr_ms": Metric("Arrival time's interquartile range", "ms"),
+    "transit_time_ms": Metric("Transit time", "ms"),
+    "transit_iqr_ms": Metric("Transit time's interquartile range", "ms"),
+    "transit_measured_percent": Metric("Beats with a transit time", "%"),
+    "pulse_velocity_m_s": Metric("Pulse wave velocity", "m/s"),
+    "pressure_mean": Metric("Mean pressure"),
+    "pressure_sd": Metric("Pressure's standard deviation"),
+    "pressure_rmssd": Metric("Pressure's RMSSD"),
+}

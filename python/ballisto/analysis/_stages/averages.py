@@ -1,0 +1,193 @@
+"""Averaging beats: in every window, and every way in a typical one."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ... import _filters, bcg, ecg, ensemble, vitals
+from ..._checks import Floats
+from ..._result import Result
+from ...beats import Beats
+from ...ensemble import Average
+from .._signals import Signal
+from . import NO_BCG, NO_ECG, may_refuse, need, require
+from .beats import Chosen, Waves
+from .channels import Filtered, Sensors
+
+_ECG_BAND = (0.5, 40.0)  # Hz
+SETTLING = 5.0  # Seconds of signal on each side of a window, for the filter.
+_NEARLY = 0.99  # Windows with this share of the cleanest one's usable time count as clean.
+
+
+class Window(Result):
+    """Seconds `start` to `stop`. Its `beats` are `rows` of all, with the one that ends the last."""
+
+    start: float
+    stop: float
+    rows: slice
+    beats: Beats
+
+
+class Scaled(Result):
+    """The leading channels' RR-scaled average in each of the `windows`, and the `typical` one."""
+
+    signal: Filtered
+    motion: NDArray[np.int8] | None
+    windows: list[Window]
+    rr: list[Average]
+    typical: int
+
+    @property
+    def window(self) -> Window:
+        return self.windows[self.typical]
+
+
+class Averages(Scaled):
+    """The same with DBA, and all that was averaged in the typical window.
+
+    Attributes
+    ----------
+    groups
+        ``groups[group][lung_volume][method]``.
+    strongest
+        The column of the signal whose DBA average is largest.
+    """
+
+    dba: list[Average]
+    groups: list[dict[str, dict[str, Average]]]
+    strongest: int
+
+    @property
+    def average(self) -> Average:
+        return self.dba[self.typical]
+
+    @property
+    def cycles(self) -> Floats:
+        """The ``(count, 2)`` starts and stops of the cycles in `average`."""
+        return self.window.beats.times[np.flatnonzero(self.average.used)[:, np.newaxis] + (0, 1)]
+
+
+class Loops(Result):
+    """By method, the loops of the signal's `columns`."""
+
+    columns: list[int]
+    loops: dict[str, ensemble.Loops]
+
+
+class EcgAverage(Result):
+    average: Average
+
+
+def windows(chosen: Chosen, length: float, duration: float) -> list[Window]:
+    """A remainder under half a window joins the one before."""
+    beats = chosen.beats
+    edges = np.append(length * np.arange(max(round(duration / length), 1)), duration)
+    firsts = np.append(np.searchsorted(beats.times, edges[:-1]), len(beats))
+    result = []
+    for k in range(len(edges) - 1):
+        rows = slice(firsts[k], firsts[k + 1] + 1)
+        part = Beats(beats.times[rows], beats.intervals[rows], beats.quality[rows])
+        result.append(Window(edges[k], edges[k + 1], rows, part))
+    return result
+
+
+def scaled(
+    sensors: Sensors | None,
+    signal: Filtered | None,
+    windows: list[Window],
+    activity: bcg.Activity | None,
+    length: float,
+) -> Scaled:
+    need(sensors, NO_BCG)
+    signal = need(signal, "the mechanical channels cannot be filtered")
+    motion = None if activity is None else activity.motion
+    x = signal.group(0)
+    rr = [ensemble.average(x, signal.fs, w.beats, method="rr", motion=motion) for w in windows]
+    typical = _typical(rr, signal.fs, [max(w.stop - w.start, length) for w in windows])
+    _require_cycles(rr[typical])
+    return Scaled(signal, motion, windows, rr, typical)
+
+
+def _typical(results: list[Average], fs: float, lengths: list[float]) -> int:
+    """Of the cleanest windows, the one whose mean interval is nearest to the median of all."""
+    counts = np.array([result.count for result in results])
+    periods = np.array([len(result.times) for result in results]) / fs
+    if not periods.any():
+        return int(np.argmax(counts))
+    clean = counts * periods / lengths
+    oddness = np.abs(periods - np.median(periods[periods > 0]))
+    return int(np.argmin(np.where(clean >= _NEARLY * clean.max(), oddness, np.inf)))
+
+
+def _require_cycles(result: Average) -> None:
+    why = ", ".join(f"{count} {reason}" for reason, count in result.excluded.items() if count)
+    too_few = "fewer than three cycles are fit to average" + (f" (left out: {why})" if why else "")
+    require(len(result.times), too_few)
+
+
+def window_waves(scaled: Scaled, waves: Waves | None) -> ecg.Waves:
+    waves = need(waves, "it needs the ECG's P and T waves")
+    return ecg.Waves(waves.p[scaled.window.rows], waves.t[scaled.window.rows])
+
+
+def lung_volumes(scaled: Scaled, belt: Signal | None) -> ensemble.LungVolumes:
+    belt = need(belt, "there is no breathing channel")
+    with may_refuse():
+        vitals.breaths([], belt.fs)  # Checks the rate alone.
+    volumes = ensemble.lung_volumes(belt.x[:, 0], belt.fs, scaled.window.beats)
+    require(volumes.frc.any(), "the breathing channel shows too few breaths")
+    return volumes
+
+
+def compare(
+    scaled: Scaled, waves: ecg.Waves | None, volumes: ensemble.LungVolumes | None, threads: int
+) -> ensemble.Comparison:
+    x, fs, beats = scaled.signal.group(0), scaled.signal.fs, scaled.window.beats
+    return ensemble.compare(
+        x, fs, beats, waves=waves, volumes=volumes, motion=scaled.motion, threads=threads
+    )
+
+
+def warped(scaled: Scaled, comparison: ensemble.Comparison | None, threads: int) -> Averages:
+    """DBA in every window, but for the one that the `comparison` has done."""
+    signal, typical, motion = scaled.signal, scaled.window, scaled.motion
+
+    def average(x: Floats, window: Window, method: str = "dba") -> Average:
+        beats = window.beats
+        return ensemble.average(x, signal.fs, beats, method=method, motion=motion, threads=threads)
+
+    x, *others = map(signal.group, range(len(signal.sensors.groups)))
+    leading = (
+        comparison.averages
+        if comparison
+        else {"all": {"rr": scaled.rr[scaled.typical], "dba": average(x, typical)}}
+    )
+    best = leading["all"]["dba"]
+    dba = [best if window is typical else average(x, window) for window in scaled.windows]
+    groups = [
+        leading,
+        *({"all": {m: average(y, typical, m) for m in ("rr", "dba")}} for y in others),
+    ]
+    strongest = signal.sensors.groups[0][int(np.argmax(best.average.std(axis=0)))]
+    return Averages(**vars(scaled), dba=dba, groups=groups, strongest=strongest)
+
+
+def loops(averages: Averages) -> Loops:
+    sensors, each = averages.signal.sensors, averages.groups[0]["all"]
+    require(not sensors.rotation, "they need acceleration or force, not a gyroscope's channels")
+    return Loops(sensors.groups[0], {m: ensemble.loops(a) for m, a in each.items() if m != "ci"})
+
+
+def ecg_average(
+    lead: Signal | None, chosen: Chosen, windows: list[Window], averages: Averages | None
+) -> EcgAverage:
+    """The ECG's own RR-scaled average, to set beside the mechanical ones."""
+    lead = need(lead, NO_ECG)
+    require(chosen.source == "ecg", "the ECG shows too few beats")
+    window = averages.window if averages else max(windows, key=lambda each: len(each.beats))
+    fs, beats = lead.fs, window.beats
+    first = max(int((window.start - SETTLING) * fs), 0)
+    x = _filters.bandpass(lead.x[first : int((window.stop + SETTLING) * fs), 0], fs, *_ECG_BAND)
+    moved = Beats(beats.times - first / fs, beats.intervals, beats.quality)
+    result = ensemble.average(x, fs, moved, method="rr")
+    _require_cycles(result)
+    return EcgAverage(result)
