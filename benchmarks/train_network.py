@@ -12,9 +12,9 @@ import torch
 from scipy.signal import butter, iirpeak, lfilter, sosfilt
 
 from ballisto import simulate
-from ballisto.bcg._training import train_network
+from ballisto.bcg import train_network
 
-SHIPPED = Path(__file__).parents[1] / "python" / "ballisto" / "bcg" / "_network.npz"
+SHIPPED = Path(__file__).parents[1] / "python/ballisto/bcg/_enosium/_network.npz"
 PEOPLE = 700
 FS = 100.0
 

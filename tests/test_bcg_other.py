@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.signal import butter, sosfilt
 
 from ballisto import bcg, evaluate, io, read, simulate
-from ballisto.bcg import _dragonfly, _sinusoid
+from ballisto.bcg._enosium import dragonfly, sinusoid
 
 METHODS = ["sinusoid", "maxima", "network"]
 FS = 100
@@ -143,7 +143,7 @@ def test_any_short_or_torn_signal_gives_beats_on_its_samples(made, method, lengt
 
 
 def test_the_series_predicts_what_it_can_represent_without_the_candidate():
-    weights = _sinusoid._predictor(40)
+    weights = sinusoid._predictor(40)
     angle = 2 * np.pi * np.arange(-40, 41) / 81
     wave = 3 + np.sin(angle + 1) - 2 * np.cos(2 * angle + 0.3)
     spiked = wave + 50 * (np.abs(np.arange(-40, 41)) <= 3)
@@ -159,7 +159,7 @@ def test_dragonflies_find_the_global_minimum_among_local_ones(seed):
         return float(np.sum(z**2 + 2 * (1 - np.cos(2 * np.pi * z))))
 
     bounds = np.array([(95.0, 105.0), (-5.0, 5.0)])
-    best, cost = _dragonfly.minimize(
+    best, cost = dragonfly.minimize(
         rastrigin, bounds, bounds[:, 0], swarm=30, iterations=100, seed=seed
     )
     assert best == pytest.approx(optimum, abs=0.02)

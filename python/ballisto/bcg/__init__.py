@@ -5,12 +5,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from ..beats import Beats
-from . import _arc_length, _maxima, _motion, _network, _sinusoid, _template
+from . import _arc_length, _motion, _template
 from ._activity import Activity, activity
-from ._maxima import MaximaRule, tune_maxima
-from ._network import Network
+from ._enosium import maxima, network, sinusoid
+from ._enosium.maxima import MaximaRule, tune_maxima
+from ._enosium.network import Network
+from ._enosium.training import train_network
 from ._template import Detector
-from ._training import train_network
 
 __all__ = [
     "Activity",
@@ -62,11 +63,11 @@ def detect(
     if method == "template":
         return _template.detect(x, fs, still)
     if method == "sinusoid":
-        beats = _sinusoid.detect(x, fs, still)
+        beats = sinusoid.detect(x, fs, still)
     elif method == "maxima":
-        beats = _maxima.detect(x, fs, still, model=model)
+        beats = maxima.detect(x, fs, still, model=model)
     elif method == "network":
-        beats = _network.detect(x, fs, still, model=model)
+        beats = network.detect(x, fs, still, model=model)
     else:
         beats = _arc_length.detect(x, fs)
     return _while_still(beats, still)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Floats
-from .._filters import refine_peaks
-from ..beats import Beats
-from ._trace import LONGEST, SHORTEST, Indices, Trace, cut, traces
+from ..._checks import Floats
+from ..._filters import refine_peaks
+from ...beats import Beats
+from .trace import LONGEST, SHORTEST, Indices, Trace, cut, traces
 
 _REACH = 50  # Samples on each side of a beat that make up its shape.
 _NEAR = 15  # Samples from the trace's peak within which J is sought.

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Floats
-from .._filters import runs
-from .._kernels import kernels
-from ..beats import Beats
-from ._features import ENVELOPES, RATE, Features
-from ._learn import learn, merit, settle
-from ._mark import Mark, has_changed, place_mark
-from ._model import (
+from ..._checks import Floats
+from ..._filters import runs
+from ..._kernels import kernels
+from ...beats import Beats
+from .features import ENVELOPES, RATE, Features
+from .fiducial import Mark, has_changed, place_mark
+from .learning import learn, merit, settle
+from .sequence import (
     LENGTH,
     SHORTEST,
     SURE,

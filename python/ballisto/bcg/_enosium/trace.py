@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _checks
-from .._checks import Floats
-from .._filters import bridge_gaps, runs
-from .._result import Result
-from ..beats import Beats, as_beats
-from ._motion import HEAVY, motion
+from ... import _checks
+from ..._checks import Floats
+from ..._filters import bridge_gaps, runs
+from ..._result import Result
+from ...beats import Beats, as_beats
+from .._motion import HEAVY, motion
 
 RATE = 100.0  # Hz, of a trace, to within 0.2%.
 SHORTEST, LONGEST = 0.27, 2.2  # Seconds between beats: 200 and 30 a minute, with some room.

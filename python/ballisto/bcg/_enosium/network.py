@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks
-from .._files import write_atomically
-from .._result import Result
-from ..beats import Beats
-from ._scan import scan
-from ._trace import RATE, SHORTEST, Indices, Trace, cut, peaks, snap
+from ... import _checks
+from ..._files import write_atomically
+from ..._result import Result
+from ...beats import Beats
+from .scan import scan
+from .trace import RATE, SHORTEST, Indices, Trace, cut, peaks, snap
 
 FORMAT_VERSION = 1  # It covers the layout of the file and the meaning of `inputs`.
 HALF = 11  # Samples on each side of the centre of the window in question: 0.22 s in all.

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _checks
-from ..beats import Beats
-from ._features import extract
-from ._motion import HEAVY, motion
-from ._tracker import Tracker
+from ... import _checks
+from ...beats import Beats
+from .._motion import HEAVY, motion
+from .features import extract
+from .tracker import Tracker
 
 # All in seconds.
 _BLOCK = (60, 180)  # What a window of a whole recording settles: more as the template ages,

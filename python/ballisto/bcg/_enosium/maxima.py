@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _checks
-from .._checks import Floats
-from .._result import Result
-from ..beats import Beats
-from . import _dragonfly
-from ._scan import scan
-from ._trace import RATE, SHORTEST, Indices, Trace, labelled, peaks
+from ... import _checks
+from ..._checks import Floats
+from ..._result import Result
+from ...beats import Beats
+from . import dragonfly
+from .scan import scan
+from .trace import RATE, SHORTEST, Indices, Trace, labelled, peaks
 
 _BOUNDS = np.array([(0.0, 1.0), (0.2, 0.9)])
 _NEIGHBOURS = 2  # Peaks on each side.
@@ -88,7 +88,7 @@ def tune_maxima(
 
     default = MaximaRule()
     start = np.array([default.height, default.spacing])
-    best, least = _dragonfly.minimize(
+    best, least = dragonfly.minimize(
         loss, _BOUNDS, start, swarm=12, iterations=iterations, seed=seed
     )
     return MaximaRule(float(best[0]), float(best[1]), 1 - least)

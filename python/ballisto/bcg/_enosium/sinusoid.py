@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Floats
-from ..beats import Beats
-from ._scan import scan
-from ._trace import RATE, SHORTEST, Indices, Trace, cut, peaks
+from ..._checks import Floats
+from ...beats import Beats
+from .scan import scan
+from .trace import RATE, SHORTEST, Indices, Trace, cut, peaks
 
 _REACHES = (30, 40, 55, 75)  # Samples on each side of a candidate that the window may have.
 _HOLE = 3  # Samples on each side that belong to the candidate itself.

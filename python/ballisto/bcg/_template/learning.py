@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._kernels import kernels
-from ._features import ENVELOPES, Features, Singles
-from ._model import (
+from ..._kernels import kernels
+from .features import ENVELOPES, Features, Singles
+from .sequence import (
     BAR,
     LENGTH,
     SURE,

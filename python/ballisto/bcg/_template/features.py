@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Floats
-from .._filters import bridge_gaps, runs
-from .._kernels import kernels
+from ..._checks import Floats
+from ..._filters import bridge_gaps, runs
+from ..._kernels import kernels
 
 Singles = NDArray[np.float32]
 

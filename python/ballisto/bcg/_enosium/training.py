@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from ..beats import Beats
-from ._network import HALF, INPUTS, Network, Singles, forward, inputs
-from ._trace import labelled
+from ... import _checks
+from ...beats import Beats
+from .network import HALF, INPUTS, Network, Singles, forward, inputs
+from .trace import labelled
 
 _WIDTHS = (INPUTS, 64, 32, 2)
 _BATCH = 512

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._checks import Floats
+from ..._checks import Floats
 
 _BETA = 1.5
 # Mantegna's scale, which makes u / |v|^(1 / beta) of two normal variables a Lévy step.

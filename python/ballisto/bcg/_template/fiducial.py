@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Floats
-from ._features import RATE
-from ._model import LENGTH, LOW_BAND
+from ..._checks import Floats
+from .features import RATE
+from .sequence import LENGTH, LOW_BAND
 
 _BAND = (2.0, 25.0)  # Hz
 _LATEST = 56  # Samples into the template: what follows is the second heart sound, or ringing.

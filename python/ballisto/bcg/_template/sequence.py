@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Floats
-from .._kernels import kernels
-from ._features import ENVELOPES, LOW_SHARE, RATE, SPLIT, Features, Singles
+from ..._checks import Floats
+from ..._kernels import kernels
+from .features import ENVELOPES, LOW_SHARE, RATE, SPLIT, Features, Singles
 
 Indices = NDArray[np.int64]
 
