@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from ballisto._kernels import kernels
 
-PRIOR = (0.8, 0.3, 0.5, 0.1, 0.005, 1e-3)
+PRIOR = (0.8, 0.3, 0.5, 0.1, 0.005, 1e-3, 0.25, 2.6)
 
 
 def singles(seed, *shape):
@@ -34,9 +34,9 @@ def test_levelling_divides_by_the_live_cells_nearby(backend):
     np.testing.assert_allclose(levelled[::16], [1, 0, 1, 1, 2 / 4, 8 / 6, 1, 1, 1, 1], rtol=1e-6)
 
 
-def test_folding_cuts_each_stretch_where_the_next_begins(backend):
+def test_an_ensemble_sum_cuts_each_stretch_where_the_next_begins(backend):
     rows = singles(3, 2, 40)
-    sums, energies = kernels.bcg_fold(rows, np.array([1, 5, 29]), 11)
+    sums, energies = kernels.bcg_ensemble_sum(rows, np.array([1, 5, 29]), 11)
     parts = np.stack([np.pad(rows[:, 1:5], ((0, 0), (0, 7))), rows[:, 5:16], rows[:, 29:]])
     np.testing.assert_allclose(sums, parts.sum(axis=0), atol=1e-6)
     np.testing.assert_allclose(energies, (parts**2).sum(axis=2).T, rtol=1e-6)
@@ -55,19 +55,26 @@ def candidates():
     return np.sort(rng.uniform(0, 12, 40)), np.exp(rng.normal(0, 2, 40)), np.linspace(0.1, 1, 8)
 
 
-def test_a_beats_chance_is_the_derivative_of_the_evidence_by_its_log_odds(backend):
-    times, odds, veto = candidates()
-    chance, link, before, evidence = kernels.bcg_chain(times, odds, veto, *PRIOR, 12.0, 10.0)
+def test_a_beats_posterior_is_the_derivative_of_the_evidence_by_its_log_odds(backend):
+    times, odds, suppression = candidates()
+    posterior, transition, predecessor, evidence = kernels.bcg_forward_backward(
+        times, odds, suppression, 10.0, PRIOR, 12.0
+    )
     for i in range(len(times)):
         nudged = odds * np.exp(1e-7 * (np.arange(len(times)) == i))
-        gain = kernels.bcg_chain(times, nudged, veto, *PRIOR, 12.0, 10.0)[3] - evidence
-        assert gain / 1e-7 == pytest.approx(chance[i], abs=1e-5)
-    assert np.all(link <= chance + 1e-12)
-    assert np.all(times[before >= 0] - times[before[before >= 0]] >= 0.25)
+        gain = (
+            kernels.bcg_forward_backward(times, nudged, suppression, 10.0, PRIOR, 12.0)[3]
+            - evidence
+        )
+        assert gain / 1e-7 == pytest.approx(posterior[i], abs=1e-5)
+    assert np.all(transition <= posterior + 1e-12)
+    assert np.all(times[predecessor >= 0] - times[predecessor[predecessor >= 0]] >= 0.25)
 
 
-def test_every_back_end_finds_the_same_chain(on_each_backend):
-    *compiled, twin = on_each_backend(lambda: kernels.bcg_chain(*candidates(), *PRIOR, 12.0, 10.0))
+def test_every_back_end_finds_the_same_sequence(on_each_backend):
+    *compiled, twin = on_each_backend(
+        lambda: kernels.bcg_forward_backward(*candidates(), 10.0, PRIOR, 12.0)
+    )
     for result in compiled:
         for got, first, expected in zip(result, compiled[0], twin, strict=True):
             np.testing.assert_array_equal(got, first)
@@ -82,9 +89,10 @@ def test_every_back_end_finds_the_same_chain(on_each_backend):
         ("level", (singles(0, 17), np.zeros(1), 1, 1.0)),
         ("correlate", (singles(0, 2, 5), singles(0, 1, 3))),
         ("correlate", (singles(0, 1, 5), singles(0, 1, 6))),
-        ("fold", (singles(0, 1, 5), np.array([3]), 3)),
-        ("fold", (singles(0, 1, 5), np.array([-1]), 3)),
-        ("chain", (np.array([2.0, 1.0]), np.ones(2), np.ones(0), *PRIOR, 3.0, 1.0)),
+        ("ensemble_sum", (singles(0, 1, 5), np.array([3]), 3)),
+        ("ensemble_sum", (singles(0, 1, 5), np.array([-1]), 3)),
+        ("forward_backward", (np.array([2.0, 1.0]), np.ones(2), np.ones(0), 1.0, PRIOR, 3.0)),
+        ("forward_backward", (np.ones(1), np.ones(1), np.ones(0), 1.0, (*PRIOR[:6], 0, 1), 3.0)),
     ],
 )
 def test_the_core_refuses_to_read_outside_its_arrays(name, arguments):

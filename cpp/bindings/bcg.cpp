@@ -1,5 +1,7 @@
 #include "bcg.hpp"
 
+#include <tuple>
+
 #include "common.hpp"
 
 namespace ballisto::bindings {
@@ -55,15 +57,15 @@ Array<float> correlate(const Array<float>& rows, const Array<float>& taps) {
   return y;
 }
 
-py::tuple fold(const Array<float>& rows, const Array<int64_t>& starts, py::ssize_t length) {
+py::tuple ensemble_sum(const Array<float>& rows, const Array<int64_t>& starts, py::ssize_t length) {
   require(rows.ndim() == 2 && starts.ndim() == 1 && length >= 0,
           "rows must be 2-D, starts 1-D and length at least 0");
   Array<double> sums({rows.shape(0), length}), energies({rows.shape(0), starts.size()});
   double *sums_out = sums.mutable_data(), *energies_out = energies.mutable_data();
   {
     const py::gil_scoped_release unlocked;
-    bcg::fold(rows.data(), size_t(rows.shape(0)), size_t(rows.shape(1)), starts.data(),
-              size_t(starts.size()), size_t(length), sums_out, energies_out);
+    bcg::ensemble_sum(rows.data(), size_t(rows.shape(0)), size_t(rows.shape(1)), starts.data(),
+                      size_t(starts.size()), size_t(length), sums_out, energies_out);
   }
   return py::make_tuple(sums, energies);
 }
@@ -78,24 +80,41 @@ py::tuple peaks(const Array<float>& score, double least) {
   return py::make_tuple(copy_of(found.samples), copy_of(found.positions), copy_of(found.heights));
 }
 
-py::tuple chain(const Array<double>& times, const Array<double>& odds, const Array<double>& veto,
-                double period, double spread, double steadiness, double jitter, double stray,
-                double toggle, double duration, double veto_rate) {
-  require(times.ndim() == 1 && odds.ndim() == 1 && veto.ndim() == 1 && times.size() == odds.size(),
-          "times, odds and veto must be 1-D, and the first two of one length");
-  const bcg::Prior prior{period,   spread,      steadiness,          jitter,   stray, toggle,
-                         duration, veto.data(), size_t(veto.size()), veto_rate};
-  Array<double> chance(times.size()), link_chance(times.size());
-  Array<int64_t> before(times.size());
-  double *chance_out = chance.mutable_data(), *link_out = link_chance.mutable_data();
-  int64_t* before_out = before.mutable_data();
+// Prior's members from period to longest.
+using PriorValues = std::tuple<double, double, double, double, double, double, double, double>;
+
+py::tuple forward_backward(const Array<double>& times, const Array<double>& odds,
+                           const Array<double>& suppression, double suppression_rate,
+                           const PriorValues& values, double duration) {
+  require(times.ndim() == 1 && odds.ndim() == 1 && suppression.ndim() == 1 &&
+              times.size() == odds.size(),
+          "times, odds and suppression must be 1-D, and the first two of one length");
+  const auto [period, spread, steadiness, jitter, outlier_density, switching, shortest, longest] =
+      values;
+  const bcg::Prior prior{period,
+                         spread,
+                         steadiness,
+                         jitter,
+                         outlier_density,
+                         switching,
+                         shortest,
+                         longest,
+                         duration,
+                         suppression.data(),
+                         size_t(suppression.size()),
+                         suppression_rate};
+  Array<double> posterior(times.size()), transition_posterior(times.size());
+  Array<int64_t> predecessor(times.size());
+  double *posterior_out = posterior.mutable_data(),
+         *transition_out = transition_posterior.mutable_data();
+  int64_t* predecessor_out = predecessor.mutable_data();
   double evidence;
   {
     const py::gil_scoped_release unlocked;
-    evidence = bcg::chain(times.data(), odds.data(), size_t(times.size()), prior, chance_out,
-                          link_out, before_out);
+    evidence = bcg::forward_backward(times.data(), odds.data(), size_t(times.size()), prior,
+                                     posterior_out, transition_out, predecessor_out);
   }
-  return py::make_tuple(chance, link_chance, before, evidence);
+  return py::make_tuple(posterior, transition_posterior, predecessor, evidence);
 }
 
 }  // namespace
@@ -104,9 +123,9 @@ void bind_bcg(py::module_& module) {
   module.def("bcg_resample", resample);
   module.def("bcg_level", level);
   module.def("bcg_correlate", correlate);
-  module.def("bcg_fold", fold);
+  module.def("bcg_ensemble_sum", ensemble_sum);
   module.def("bcg_peaks", peaks);
-  module.def("bcg_chain", chain);
+  module.def("bcg_forward_backward", forward_backward);
 }
 
 }  // namespace ballisto::bindings

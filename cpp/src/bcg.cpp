@@ -27,7 +27,7 @@ void resample(const double* x, size_t size, const double* phases, size_t phase_c
 void level(const float* row, const double* floors, size_t cells, size_t reach, double burst,
            float* y) {
   require(burst > 0, "burst must be above 0");
-  // `power` has a zero at each end. The others are running totals.
+  // `power` has a zero at each end. `roots` and `live` are running totals.
   std::vector<double> power(cells + 2), roots(cells + 1), live(cells + 1);
   BALLISTO_TABLE(bcg_table).cell_powers(row, cells, power.data() + 1);
   for (size_t c = 0; c < cells; ++c) {
@@ -50,8 +50,8 @@ void correlate(const float* rows, size_t row_count, size_t size, const float* ta
   BALLISTO_TABLE(bcg_table).correlate(rows, row_count, size, taps, length, y);
 }
 
-void fold(const float* rows, size_t row_count, size_t size, const std::int64_t* starts,
-          size_t count, size_t length, double* sums, double* energies) {
+void ensemble_sum(const float* rows, size_t row_count, size_t size, const std::int64_t* starts,
+                  size_t count, size_t length, double* sums, double* energies) {
   for (size_t i = 0; i < count; ++i) {
     require(starts[i] >= (i ? starts[i - 1] : 0) && length <= size &&
                 size_t(starts[i]) <= size - length,
@@ -91,88 +91,105 @@ Peaks peaks(const float* score, size_t size, double least) {
 
 namespace {
 
-constexpr double kShortest = 0.25, kLongest = 2.6;
-constexpr double kLinks = 100;   // A link needs one part in this many of its candidate's weight.
-constexpr double kFaint = 1e-5;  // A candidate this much lighter than a rival leads nowhere.
-constexpr double kHuge = 1e100;
+// A transition needs one part in this many of its candidate's alpha.
+constexpr double kMostTransitions = 100;
+constexpr double kFaint = 1e-5;  // A candidate with this share of a rival's alpha leads nowhere.
+constexpr double kHuge = 1e100;  // Alphas are scaled down from here, long ahead of overflow.
 
+// The t(interval; centre, width) of bcg.hpp.
 double density(double interval, double centre, double width) {
   const double product = 3 * width * width * centre;
   const double sum = product * interval + (interval - centre) * (interval - centre);
   return 0.3676 / width * product * product * interval / (sum * sum);
 }
 
-struct Link {
-  size_t source;
-  double span;
-  double share;    // Of the weight of the candidate that it leads to.
-  double density;  // The prior of `span`, over all the ways to `source`.
-  double flow;     // Probability that comes back through a steady next interval.
+// The state (j, i): candidate i is a beat, and j was the last one.
+struct Transition {
+  size_t source;   // j
+  double span;     // t[i] - t[j]
+  double share;    // a(j, i) / alpha[i]
+  double density;  // The prior of `span`, averaged over the states of j.
+  double steady;   // The part of g(j, i) that comes back through a steady next interval.
 };
 
+// A candidate i, and its state (-, i): it opens a sequence.
 struct Node {
-  double weight;  // Of all chains that end here.
-  double opened;  // The share of it that opens a chain.
-  double silent;  // Its share of the silence's weight when it joined that.
-  // Probability that comes back whatever led here, and that needs this to open a chain.
-  double unbound, begun;
-  size_t first_link, end_link;
+  double alpha;   // The sum of a over the candidate's states.
+  double opened;  // a(-, i) / alpha[i]
+  double silent;  // The candidate's share of the silence, when it joined that.
+  double common;  // The posterior that comes back to all the candidate's states, by their shares.
+  double steady_opening;  // The part of g(-, i) that comes back through a steady next interval.
+  size_t first_transition, end_transition;
 };
 
+// Forward-backward over pairs of beats, as an interval's prior depends on the last interval. The
+// densities p and the weight w are those of Prior.
 class Trellis {
  public:
   Trellis(const double* times, size_t count, const Prior& prior)
       : times_(times), prior_(prior), quiet_(1.5 * prior.period), nodes_(count) {
-    links_.reserve(4 * count);
+    transitions_.reserve(4 * count);
   }
 
+  // With I = t[i] - t[j], the forward weights are
+  //   a(-, i)    = odds[i] silence(t[i]) switching / period
+  //   a(j, i)    = odds[i] w(I) (a(-, j) p(I) + sum over k of a(k, j) p(I | t[j] - t[k]))
+  //   alpha[i]   = a(-, i) + sum over j of a(j, i)
+  //   silence(t) = 1 + switching * sum of alpha[j] over t[j] < t - 1.5 period.
+  // Each a is stored as its share of alpha, so that rescaling touches alpha alone.
   void forward(const double* odds) {
     size_t first = 0, last = 0;
     for (size_t i = 0; i < nodes_.size(); ++i) {
-      while (times_[i] - times_[first] > kLongest) ++first;
-      while (times_[i] - times_[last] >= kShortest) ++last;
+      while (times_[i] - times_[first] > prior_.longest) ++first;
+      while (times_[i] - times_[last] >= prior_.shortest) ++last;
       for (; times_[i] - times_[closed_] > quiet_; ++closed_) {
-        const double leaving = nodes_[closed_].weight * prior_.toggle;
+        const double leaving = nodes_[closed_].alpha * prior_.switching;
         silence_ += leaving;
         nodes_[closed_].silent = leaving / silence_;
       }
-      nodes_[i].weight = connect(i, first, last) * odds[i];
-      if (nodes_[i].weight > kHuge) {
-        for (size_t j = std::min(first, closed_); j <= i; ++j) nodes_[j].weight *= 1 / kHuge;
+      nodes_[i].alpha = connect(i, first, last) * odds[i];
+      if (nodes_[i].alpha > kHuge) {
+        for (size_t j = std::min(first, closed_); j <= i; ++j) nodes_[j].alpha *= 1 / kHuge;
         silence_ = std::max(silence_ * (1 / kHuge), 1e-150);
         evidence_ += std::log(kHuge);
       }
     }
   }
 
-  // The probability flows back along the shares that the forward pass left.
-  double backward(double* chance, double* link_chance, std::int64_t* before) {
+  // The recursion runs on the posteriors g = a * beta / total, which need no rescaling. With
+  // I = t[i] - t[j], and k a candidate or "-", for which p(I | .) is p(I),
+  //   g(k, j)      = share(k, j) (closes[j] + sum over i of g(j, i) p(I | t[j] - t[k]) / d(j, i))
+  //   posterior[j] = sum over k of g(k, j).
+  // Here d is Transition::density, and closes[j] the posterior that a sequence ends at j: the
+  // candidate's share of the silence that later sequences open from, or that lasts to the end.
+  // The terms that are alike for every k gather in `common`, and the rest in each state.
+  double backward(double* posterior, double* transition_posterior, std::int64_t* predecessor) {
     double total = silence_;
     for (size_t i = closed_; i < nodes_.size(); ++i) {
       const bool at_end = prior_.duration - times_[i] < quiet_;
-      total += nodes_[i].unbound = nodes_[i].weight * (at_end ? 1 : prior_.toggle);
+      total += nodes_[i].common = nodes_[i].alpha * (at_end ? 1 : prior_.switching);
     }
-    for (size_t i = closed_; i < nodes_.size(); ++i) nodes_[i].unbound /= total;
+    for (size_t i = closed_; i < nodes_.size(); ++i) nodes_[i].common /= total;
     double silence = silence_ / total;
     for (size_t i = nodes_.size(); i-- > 0;) {
       const Node& node = nodes_[i];
-      chance[i] = node.begun + node.unbound * node.opened;
-      silence += chance[i];
-      link_chance[i] = 0;
-      before[i] = -1;
-      for (size_t l = node.first_link; l < node.end_link; ++l) {
-        const double through = links_[l].flow + node.unbound * links_[l].share;
-        chance[i] += through;
+      posterior[i] = node.steady_opening + node.common * node.opened;
+      silence += posterior[i];
+      transition_posterior[i] = 0;
+      predecessor[i] = -1;
+      for (size_t l = node.first_transition; l < node.end_transition; ++l) {
+        const double through = transitions_[l].steady + node.common * transitions_[l].share;
+        posterior[i] += through;
         if (through < 1e-9) continue;
-        if (through > link_chance[i]) {
-          link_chance[i] = through;
-          before[i] = std::int64_t(links_[l].source);
+        if (through > transition_posterior[i]) {
+          transition_posterior[i] = through;
+          predecessor[i] = std::int64_t(transitions_[l].source);
         }
-        hand_back(links_[l], through);
+        hand_back(transitions_[l], through);
       }
       while (closed_ > 0 && (i == 0 || times_[i - 1] - times_[closed_ - 1] <= quiet_)) {
         Node& ended = nodes_[--closed_];
-        ended.unbound += silence * ended.silent;
+        ended.common += silence * ended.silent;
         silence -= silence * ended.silent;
       }
     }
@@ -180,50 +197,53 @@ class Trellis {
   }
 
  private:
-  // Links candidate i to those of first..last - 1 that matter, and returns the weight reaching it.
+  // Keeps the transitions from first..last - 1 to i that matter. Returns alpha[i] / odds[i].
   double connect(size_t i, size_t first, size_t last) {
-    const double start = silence_ * (times_[i] < quiet_ ? 1 : prior_.toggle) / prior_.period;
+    const double start = silence_ * (times_[i] < quiet_ ? 1 : prior_.switching) / prior_.period;
     double total = start, heaviest = 0;
-    for (size_t j = first; j < last; ++j) heaviest = std::max(heaviest, nodes_[j].weight);
+    for (size_t j = first; j < last; ++j) heaviest = std::max(heaviest, nodes_[j].alpha);
     rivals_.clear();
     for (size_t j = first; j < last; ++j) {
       const Node& node = nodes_[j];
-      if (node.weight <= kFaint * heaviest) continue;
+      if (node.alpha <= kFaint * heaviest) continue;
       const double span = times_[i] - times_[j];
       const double loose = 1 - prior_.steadiness + prior_.steadiness * node.opened;
-      double sum = loose * density(span, prior_.period, prior_.spread) + prior_.stray;
-      for (size_t l = node.first_link; l < node.end_link; ++l) {
-        sum += prior_.steadiness * links_[l].share * density(span, links_[l].span, prior_.jitter);
+      double sum = loose * density(span, prior_.period, prior_.spread) + prior_.outlier_density;
+      for (size_t l = node.first_transition; l < node.end_transition; ++l) {
+        sum += prior_.steadiness * transitions_[l].share *
+               density(span, transitions_[l].span, prior_.jitter);
       }
-      double inflow = node.weight * sum;
-      const double lag = span * prior_.veto_rate + 0.5;
-      if (lag < double(prior_.veto_size)) inflow *= prior_.veto[std::int64_t(lag)];
+      double inflow = node.alpha * sum;
+      const double lag = span * prior_.suppression_rate + 0.5;
+      if (lag < double(prior_.suppression_size)) inflow *= prior_.suppression[std::int64_t(lag)];
       rivals_.push_back({j, span, inflow, sum, 0});
       total += inflow;
     }
     Node& node = nodes_[i];
     double kept = start;
-    node.first_link = links_.size();
-    for (const Link& link : rivals_) {
-      if (link.share * kLinks <= total) continue;
-      links_.push_back(link);
-      kept += link.share;
+    node.first_transition = transitions_.size();
+    for (const Transition& transition : rivals_) {
+      if (transition.share * kMostTransitions <= total) continue;
+      transitions_.push_back(transition);
+      kept += transition.share;
     }
-    node.end_link = links_.size();
-    for (size_t l = node.first_link; l < node.end_link; ++l) links_[l].share /= kept;
+    node.end_transition = transitions_.size();
+    for (size_t l = node.first_transition; l < node.end_transition; ++l)
+      transitions_[l].share /= kept;
     node.opened = start / kept;
     return kept;
   }
 
-  void hand_back(const Link& link, double probability) {
-    Node& source = nodes_[link.source];
-    const double part = probability / link.density, steady = part * prior_.steadiness;
-    const double broad = density(link.span, prior_.period, prior_.spread);
-    source.begun += steady * source.opened * broad;
-    source.unbound += part * ((1 - prior_.steadiness) * broad + prior_.stray);
-    for (size_t l = source.first_link; l < source.end_link; ++l) {
-      links_[l].flow +=
-          steady * links_[l].share * density(link.span, links_[l].span, prior_.jitter);
+  // Adds the terms of one g(j, i), which is `probability`, to the states of j.
+  void hand_back(const Transition& transition, double probability) {
+    Node& source = nodes_[transition.source];
+    const double part = probability / transition.density, steady = part * prior_.steadiness;
+    const double broad = density(transition.span, prior_.period, prior_.spread);
+    source.steady_opening += steady * source.opened * broad;
+    source.common += part * ((1 - prior_.steadiness) * broad + prior_.outlier_density);
+    for (size_t l = source.first_transition; l < source.end_transition; ++l) {
+      transitions_[l].steady += steady * transitions_[l].share *
+                                density(transition.span, transitions_[l].span, prior_.jitter);
     }
   }
 
@@ -231,21 +251,24 @@ class Trellis {
   const Prior& prior_;
   const double quiet_;
   std::vector<Node> nodes_;
-  std::vector<Link> links_, rivals_;
-  double silence_ = 1;   // The weight of all chains that have closed, and of none.
-  size_t closed_ = 0;    // The candidates before this one have joined it.
-  double evidence_ = 0;  // The logarithm of what the weights have been divided by.
+  std::vector<Transition> transitions_, rivals_;
+  double silence_ = 1;   // The weight of all sequences that have closed, and of none.
+  size_t closed_ = 0;    // This many candidates have joined the silence.
+  double evidence_ = 0;  // The logarithm of what the alphas have been divided by.
 };
 
 }  // namespace
 
-double chain(const double* times, const double* odds, size_t count, const Prior& prior,
-             double* chance, double* link_chance, std::int64_t* before) {
-  require(prior.period > 0 && prior.spread > 0 && prior.jitter > 0 && prior.toggle > 0 &&
-              prior.veto_rate > 0,
-          "period, spread, jitter, toggle and the veto's rate must be above 0");
-  require(prior.steadiness >= 0 && prior.steadiness <= 1 && prior.stray >= 0,
-          "steadiness must be within 0..1, and stray at least 0");
+double forward_backward(const double* times, const double* odds, size_t count, const Prior& prior,
+                        double* posterior, double* transition_posterior,
+                        std::int64_t* predecessor) {
+  require(prior.period > 0 && prior.spread > 0 && prior.jitter > 0 && prior.switching > 0 &&
+              prior.suppression_rate > 0,
+          "period, spread, jitter, switching and the suppression's rate must be above 0");
+  require(prior.steadiness >= 0 && prior.steadiness <= 1 && prior.outlier_density >= 0,
+          "steadiness must be within 0..1, and outlier_density at least 0");
+  require(prior.shortest > 0 && prior.longest >= prior.shortest,
+          "shortest must be above 0, and longest no less");
   for (size_t i = 0; i < count; ++i) {
     require(std::isfinite(times[i]) && (i == 0 || times[i] >= times[i - 1]),
             "times must be finite and rise");
@@ -253,7 +276,7 @@ double chain(const double* times, const double* odds, size_t count, const Prior&
   }
   Trellis trellis(times, count, prior);
   trellis.forward(odds);
-  return trellis.backward(chance, link_chance, before);
+  return trellis.backward(posterior, transition_posterior, predecessor);
 }
 
 }  // namespace ballisto::bcg

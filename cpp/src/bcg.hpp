@@ -31,8 +31,9 @@ void correlate(const float* rows, std::size_t row_count, std::size_t size, const
 // Adds up the stretches of `length` samples at the rising `starts`, each cut off where the next
 // begins. `sums` is (row_count, length); `energies`, each stretch's sum of squares, is
 // (row_count, count).
-void fold(const float* rows, std::size_t row_count, std::size_t size, const std::int64_t* starts,
-          std::size_t count, std::size_t length, double* sums, double* energies);
+void ensemble_sum(const float* rows, std::size_t row_count, std::size_t size,
+                  const std::int64_t* starts, std::size_t count, std::size_t length, double* sums,
+                  double* energies);
 
 struct Peaks {
   std::vector<std::int64_t> samples;
@@ -42,27 +43,32 @@ struct Peaks {
 // The local maxima of `score` above `least`. A plateau's is its first sample.
 Peaks peaks(const float* score, std::size_t size, double least);
 
-// The prior on a chain of beats, in seconds. Let t(I; c, w) be Student's density with 3 degrees of
-// freedom in (I - c) / (w sqrt(I c)), over w I. An interval I of 0.25..2.6 s after an interval J
-// has the density
-//   (1 - steadiness) t(I; period, spread) + steadiness t(I; J, jitter) + stray,
-// and the first of a chain t(I; period, spread) + stray. A chain opens with the density
-// toggle / period, and closes with the odds toggle for at least 1.5 periods. Within that time of
-// either end of 0..duration, toggle counts as 1.
+// The prior on a sequence of beats, in seconds. Let t(I; c, w) be Student's density with 3 degrees
+// of freedom in (I - c) / (w sqrt(I c)), over w I. An interval I of shortest..longest after an
+// interval J has the density
+//   p(I | J) = (1 - steadiness) t(I; period, spread) + steadiness t(I; J, jitter) +
+//   outlier_density,
+// and the first of a sequence has
+//   p(I) = t(I; period, spread) + outlier_density.
+// A sequence opens with the density switching / period. It closes with the probability switching,
+// for at least 1.5 periods. Within that time of either end of 0..duration, switching counts as 1.
 struct Prior {
-  double period, spread, steadiness, jitter, stray, toggle, duration;
-  // An interval I is also weighted by veto[round(I * veto_rate)], where that exists.
-  const double* veto;
-  std::size_t veto_size;
-  double veto_rate;
+  double period, spread, steadiness, jitter, outlier_density, switching, shortest, longest,
+      duration;
+  // An interval I also has the weight w(I) = suppression[round(I * suppression_rate)], where that
+  // exists.
+  const double* suppression;
+  std::size_t suppression_size;
+  double suppression_rate;
 };
 
-// Sums over all chains through the candidates at the rising `times`, each of which multiplies a
-// chain's weight by its `odds`. Gives for each candidate the probability that it is a beat
-// (`chance`), its likeliest predecessor (`before`, or -1) and the probability of that link; returns
-// the logarithm of the sum. Links with under 1% of a candidate's weight are dropped, which makes
-// the second-order prior about as cheap as a first-order one.
-double chain(const double* times, const double* odds, std::size_t count, const Prior& prior,
-             double* chance, double* link_chance, std::int64_t* before);
+// Sums over all beat sequences through the candidates at the rising `times`, each of which
+// multiplies a sequence's weight by its `odds`. Gives for each candidate the probability that it is
+// a beat (`posterior`), its likeliest `predecessor` (or -1) and the probability of that transition.
+// Returns the logarithm of the sum. Transitions with under 1% of a candidate's weight are dropped,
+// which makes the second-order prior about as cheap as a first-order one.
+double forward_backward(const double* times, const double* odds, std::size_t count,
+                        const Prior& prior, double* posterior, double* transition_posterior,
+                        std::int64_t* predecessor);
 
 }  // namespace ballisto::bcg

@@ -143,7 +143,8 @@ class Aligner {
     }
   }
 
-  // Sets each strip's range and the band's fence, and returns the number of vector cells.
+  // Sets each strip's range and the Sakoe-Chiba band's mask, and returns the number of vector
+  // cells.
   ptrdiff_t plan_strips() {
     const ptrdiff_t n = sweep_.rows, shortest = sweep_.columns[0], m = longest();
     const bool banded = band_ < std::size_t(std::max(n, m));
@@ -152,16 +153,16 @@ class Aligner {
     const auto highest = [&](ptrdiff_t columns) { return std::max(columns - n, {}) + band; };
     sweep_.lowest_open = lowest(m);
     sweep_.highest_open = highest(shortest);
-    sweep_.fence = nullptr;
+    sweep_.band_mask = nullptr;
     if (banded) {
       const ptrdiff_t W = kernel_.lanes, first = lowest(shortest) - 2 * kRows;
-      T* fence = infinite(fence_, (highest(m) + 2 * height_ - first) * W) - first * W;
+      T* band_mask = infinite(band_mask_, (highest(m) + 2 * height_ - first) * W) - first * W;
       for (ptrdiff_t l = 0; l < (sweep_.stacked ? W : sweep_.count); ++l) {
         const ptrdiff_t columns = sweep_.columns[sweep_.stacked ? 0 : l];
-        T* own = fence + l + (sweep_.stacked ? 2 * l * kRows * W : 0);
+        T* own = band_mask + l + (sweep_.stacked ? 2 * l * kRows * W : 0);
         for (ptrdiff_t d = lowest(columns); d <= highest(columns); ++d) own[d * W] = 0;
       }
-      sweep_.fence = fence;
+      sweep_.band_mask = band_mask;
     }
 
     strips_.resize(std::size_t((n + height_ - 1) / height_));
@@ -190,7 +191,7 @@ class Aligner {
   Bounds<T> bounds_;
   Paths<T> paths_;
   ptrdiff_t height_ = 0, features_ = 0;
-  Scratch<T> x_, y_, x_lanes_, edge_, fence_;
+  Scratch<T> x_, y_, x_lanes_, edge_, band_mask_;
   std::vector<Strip> strips_;
 };
 

@@ -187,10 +187,10 @@ struct StripSweep {
     return Stacked ? shift_lanes<T>(load(edge), bottom) : load(edge);
   }
 
-  template <bool Fenced, class Cost>
+  template <bool Masked, class Cost>
   BALLISTO_INLINE void take_steps(Front<T, P, Rows>& f, const Cost& costs, ptrdiff_t stop) {
     T* const edge = sweep.edge;
-    const T* const fence = sweep.fence;
+    const T* const band_mask = sweep.band_mask;
     Choices<T>* const choices = sweep.choices;
     const ptrdiff_t origin = strip.origin, row = top;
     const auto take = [&](ptrdiff_t t) BALLISTO_INLINE_LAMBDA {
@@ -202,7 +202,7 @@ struct StripSweep {
       BALLISTO_UNROLL
       for (int r = Rows - 1; r >= 0; --r) {
         const Vec<T> cost =
-            Fenced ? costs(t, r) + load(fence + (t - row - 2 * r) * W) : costs(t, r);
+            Masked ? costs(t, r) + load(band_mask + (t - row - 2 * r) * W) : costs(t, r);
         f.template step<Trace>(r, cost, r ? f.passed[r - 1] : above,
                                Trace ? choices + (origin + t * Rows + r) : nullptr);
       }
@@ -212,7 +212,7 @@ struct StripSweep {
       }
     };
     ptrdiff_t t = now;
-    if constexpr (Cost::kCheap && !Fenced) {
+    if constexpr (Cost::kCheap && !Masked) {
       // In pairs of steps, cells swap roles without moving between registers.
       for (; t + 1 < stop; t += 2) take(t), take(t + 1);
     }

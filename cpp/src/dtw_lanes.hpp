@@ -46,11 +46,11 @@ struct Sweep {
   Pattern pattern;
   bool stacked, slope;
   ptrdiff_t channels, rows;
-  ptrdiff_t depth;  // The rows that a lane holds: kRows or kRowsOfThreeAxes.
-  const T* x;       // [row][feature]: the channels, then their slopes; padded to whole strips.
-  const T* y;       // Vectors [column][feature].
-  const T* fence;   // Vectors [column - row], 0 inside the band.
-  ptrdiff_t lowest_open, highest_open;  // The values of column - row that need no fence.
+  ptrdiff_t depth;     // The rows that a lane holds: kRows or kRowsOfThreeAxes.
+  const T* x;          // [row][feature]: the channels, then their slopes; padded to whole strips.
+  const T* y;          // Vectors [column][feature].
+  const T* band_mask;  // Vectors [column - row], 0 inside the Sakoe-Chiba band.
+  ptrdiff_t lowest_open, highest_open;  // The values of column - row that need no mask.
   T* edge;                              // Vectors [column][1, or 2 for Itakura]: the row above.
   T* x_lanes;                           // Scratch vectors [feature][depth].
   const Strip* strips;

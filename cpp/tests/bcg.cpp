@@ -77,14 +77,15 @@ void correlate_equals_the_plain_sum() {
   }
 }
 
-void fold_cuts_each_stretch_at_the_next() {
+void ensemble_sum_cuts_each_stretch_at_the_next() {
   for (size_t length = 1; length <= 19; ++length) {
     std::vector<int64_t> starts{0, 3, 3, 12, 40};
     const size_t size = 40 + length, count = starts.size();
     const auto rows = uniform<float>(2 * size);
     std::vector<double> sums(2 * length), energies(2 * count);
     const auto run = [&] {
-      bcg::fold(rows.data(), 2, size, starts.data(), count, length, sums.data(), energies.data());
+      bcg::ensemble_sum(rows.data(), 2, size, starts.data(), count, length, sums.data(),
+                        energies.data());
     };
     run();
     for (size_t t = 0; t < rows.size(); ++t) {
@@ -123,27 +124,29 @@ double onward(const std::vector<double>& times, const std::vector<double>& odds,
               const bcg::Prior& p, size_t at, double last) {
   const double quiet = 1.5 * p.period;
   const bool at_end = p.duration - times[at] < quiet;
-  double sum = at_end ? 1 : p.toggle;
+  double sum = at_end ? 1 : p.switching;
   for (size_t i = at + 1; i < times.size(); ++i) {
     const double span = times[i] - times[at];
     if (span > quiet)
-      sum += p.toggle * p.toggle / p.period * odds[i] * onward(times, odds, p, i, 0);
-    if (span < 0.25 || span > 2.6) continue;
+      sum += p.switching * p.switching / p.period * odds[i] * onward(times, odds, p, i, 0);
+    if (span < p.shortest || span > p.longest) continue;
     const double broad = student(span, p.period, p.spread);
     const double steady = last > 0 ? student(span, last, p.jitter) : broad;
-    const size_t lag = size_t(span * p.veto_rate + 0.5);
-    sum += ((1 - p.steadiness) * broad + p.steadiness * steady + p.stray) *
-           (lag < p.veto_size ? p.veto[lag] : 1) * odds[i] * onward(times, odds, p, i, span);
+    const size_t lag = size_t(span * p.suppression_rate + 0.5);
+    sum += ((1 - p.steadiness) * broad + p.steadiness * steady + p.outlier_density) *
+           (lag < p.suppression_size ? p.suppression[lag] : 1) * odds[i] *
+           onward(times, odds, p, i, span);
   }
   return sum;
 }
 
-void chain_sums_over_all_chains() {
+void forward_backward_sums_over_all_sequences() {
   for (size_t count = 0; count <= 11; ++count) {
     auto times = uniform<double>(count, 0, 5), odds = uniform<double>(count, 0.5, 3);
     std::sort(times.begin(), times.end());
-    const auto veto = uniform<double>(6, 0.2, 1);
-    const bcg::Prior prior{0.8, 0.4, 0.5, 0.2, 0.05, 0.3, 5, veto.data(), veto.size(), 10};
+    const auto suppression = uniform<double>(6, 0.2, 1);
+    const bcg::Prior prior{
+        0.8, 0.4, 0.5, 0.2, 0.05, 0.3, 0.25, 2.6, 5, suppression.data(), suppression.size(), 10};
     const auto total = [&] {
       double sum = 1;
       for (size_t i = 0; i < count; ++i) {
@@ -151,36 +154,37 @@ void chain_sums_over_all_chains() {
       }
       return sum;
     };
-    std::vector<double> chance(count), link(count);
-    std::vector<int64_t> before(count);
-    const double evidence = bcg::chain(times.data(), odds.data(), count, prior, chance.data(),
-                                       link.data(), before.data());
-    // The tolerances allow for the links that are dropped.
+    std::vector<double> posterior(count), transition(count);
+    std::vector<int64_t> predecessor(count);
+    const double evidence =
+        bcg::forward_backward(times.data(), odds.data(), count, prior, posterior.data(),
+                              transition.data(), predecessor.data());
+    // The tolerances allow for the transitions that are dropped.
     const double whole = total();
     CHECK(std::fabs(evidence - std::log(whole)) < 0.05);
     for (size_t i = 0; i < count; ++i) {
       const double kept = odds[i];
       odds[i] = 0;
-      CHECK(std::fabs(chance[i] - (1 - total() / whole)) < 0.03);
+      CHECK(std::fabs(posterior[i] - (1 - total() / whole)) < 0.03);
       odds[i] = kept;
-      CHECK(link[i] <= chance[i] && before[i] < int64_t(i));
+      CHECK(transition[i] <= posterior[i] && predecessor[i] < int64_t(i));
     }
   }
 }
 
-void a_long_sure_chain_does_not_overflow() {
+void a_long_sure_sequence_does_not_overflow() {
   const size_t count = 2000;
-  std::vector<double> times(count), odds(count), chance(count), link(count);
-  std::vector<int64_t> before(count);
+  std::vector<double> times(count), odds(count), posterior(count), transition(count);
+  std::vector<int64_t> predecessor(count);
   for (size_t i = 0; i < count; ++i) times[i] = 0.5 * i, odds[i] = i % 2 ? 1e-4 : 1e9;
-  const bcg::Prior prior{1, 0.15, 0.9, 0.03, 0.005, 1e-3, 1000, nullptr, 0, 1};
+  const bcg::Prior prior{1, 0.15, 0.9, 0.03, 0.005, 1e-3, 0.25, 2.6, 1000, nullptr, 0, 1};
   const auto run = [&] {
-    return bcg::chain(times.data(), odds.data(), count, prior, chance.data(), link.data(),
-                      before.data());
+    return bcg::forward_backward(times.data(), odds.data(), count, prior, posterior.data(),
+                                 transition.data(), predecessor.data());
   };
   CHECK(std::isfinite(run()));
   for (size_t i = 2; i < count; i += 2) {
-    CHECK(link[i] > 0.99 && before[i] == int64_t(i - 2) && chance[i - 1] < 0.01);
+    CHECK(transition[i] > 0.99 && predecessor[i] == int64_t(i - 2) && posterior[i - 1] < 0.01);
   }
   times[7] = NAN;
   CHECK_THROWS(std::invalid_argument, run());
@@ -189,9 +193,9 @@ void a_long_sure_chain_does_not_overflow() {
 }  // namespace
 
 int main() {
-  return run_at_each_level({resample_applies_the_nearest_phase,
-                            level_scales_each_cell_by_its_surroundings,
-                            correlate_equals_the_plain_sum, fold_cuts_each_stretch_at_the_next,
-                            peaks_are_the_tops_of_parabolas, chain_sums_over_all_chains,
-                            a_long_sure_chain_does_not_overflow});
+  return run_at_each_level(
+      {resample_applies_the_nearest_phase, level_scales_each_cell_by_its_surroundings,
+       correlate_equals_the_plain_sum, ensemble_sum_cuts_each_stretch_at_the_next,
+       peaks_are_the_tops_of_parabolas, forward_backward_sums_over_all_sequences,
+       a_long_sure_sequence_does_not_overflow});
 }

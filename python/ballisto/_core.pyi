@@ -66,20 +66,17 @@ def bcg_resample(
     x: _Doubles, phases: _Doubles, first: float, step: float, count: int, /
 ) -> _Doubles: ...
 def bcg_correlate(rows: _Singles, taps: _Singles, /) -> _Singles: ...
-def bcg_fold(rows: _Singles, starts: _Indices, length: int, /) -> tuple[_Doubles, _Doubles]: ...
+def bcg_ensemble_sum(
+    rows: _Singles, starts: _Indices, length: int, /
+) -> tuple[_Doubles, _Doubles]: ...
 def bcg_peaks(score: _Singles, least: float, /) -> tuple[_Indices, _Doubles, _Doubles]: ...
-def bcg_chain(
+def bcg_forward_backward(
     times: _Doubles,
     odds: _Doubles,
-    veto: _Doubles,
-    period: float,
-    spread: float,
-    steadiness: float,
-    jitter: float,
-    stray: float,
-    toggle: float,
+    suppression: _Doubles,
+    suppression_rate: float,
+    prior: tuple[float, ...],
     duration: float,
-    veto_rate: float,
     /,
 ) -> tuple[_Doubles, _Doubles, _Indices, float]: ...
 def bcg_level(row: _Singles, floors: _Doubles, reach: int, burst: float, /) -> _Singles: ...

@@ -11,9 +11,8 @@ from . import jit
 Singles = NDArray[np.float32]
 
 _CELL = 16
-_SHORTEST, _LONGEST = 0.25, 2.6
-_LINKS = 100
-_FAINT = 1e-5
+_MOST_TRANSITIONS = 100  # A transition needs one part in this many of its candidate's alpha.
+_FAINT = 1e-5  # A candidate with this share of a rival's alpha leads nowhere.
 
 
 @jit
@@ -64,7 +63,9 @@ def bcg_correlate(rows: Singles, taps: Singles) -> Singles:
 
 
 @jit
-def bcg_fold(rows: Singles, starts: NDArray[np.int64], length: int) -> tuple[Floats, Floats]:
+def bcg_ensemble_sum(
+    rows: Singles, starts: NDArray[np.int64], length: int
+) -> tuple[Floats, Floats]:
     sums, energies = np.zeros((len(rows), length)), np.zeros((len(rows), len(starts)))
     for row in range(len(rows)):
         for i, start in enumerate(starts):
@@ -102,104 +103,104 @@ def _density(interval: float, centre: float, width: float) -> float:
 
 
 @jit
-def bcg_chain(
+def bcg_forward_backward(
     times: Floats,
     odds: Floats,
-    veto: Floats,
-    period: float,
-    spread: float,
-    steadiness: float,
-    jitter: float,
-    stray: float,
-    toggle: float,
+    suppression: Floats,
+    suppression_rate: float,
+    prior: tuple[float, ...],
     duration: float,
-    veto_rate: float,
 ) -> tuple[Floats, Floats, NDArray[np.int64], float]:
+    """``Trellis`` in ``cpp/src/bcg.cpp`` writes out both recursions, and explains these names.
+
+    The transitions into candidate i are those from ``offsets[i]`` to ``offsets[i + 1]``.
+    """
+    period, spread, steadiness, jitter, outlier_density, switching, shortest, longest = prior
     count = len(times)
-    weight, opened, silent = np.zeros(count), np.zeros(count), np.zeros(count)
+    alpha, opened, silent = np.zeros(count), np.zeros(count), np.zeros(count)
     offsets = np.zeros(count + 1, np.int64)
-    source = np.zeros(count * _LINKS, np.int64)
+    source = np.zeros(count * _MOST_TRANSITIONS, np.int64)
     span, share, scale = np.zeros(len(source)), np.zeros(len(source)), np.zeros(len(source))
     inflow, densities = np.zeros(count), np.zeros(count)
     quiet = 1.5 * period
-    off, evidence = 1.0, 0.0
+    silence, evidence = 1.0, 0.0
     first = last = closed = 0
 
+    # The forward recursion: see Trellis::forward.
     for i in range(count):
-        while times[i] - times[first] > _LONGEST:
+        while times[i] - times[first] > longest:
             first += 1
-        while times[i] - times[last] >= _SHORTEST:
+        while times[i] - times[last] >= shortest:
             last += 1
         while times[i] - times[closed] > quiet:
-            off += weight[closed] * toggle
-            silent[closed] = weight[closed] * toggle / off
+            silence += alpha[closed] * switching
+            silent[closed] = alpha[closed] * switching / silence
             closed += 1
-        start = off * (1.0 if times[i] < quiet else toggle) / period
+        start = silence * (1.0 if times[i] < quiet else switching) / period
         total, heaviest = start, 0.0
         for j in range(first, last):
-            heaviest = max(heaviest, weight[j])
+            heaviest = max(heaviest, alpha[j])
         for j in range(first, last):
             inflow[j] = 0.0
-            if weight[j] <= _FAINT * heaviest:
+            if alpha[j] <= _FAINT * heaviest:
                 continue
             interval = times[i] - times[j]
             loose = 1.0 - steadiness + steadiness * opened[j]
-            density = loose * _density(interval, period, spread) + stray
-            for link in range(offsets[j], offsets[j + 1]):
-                density += steadiness * share[link] * _density(interval, span[link], jitter)
-            densities[j], inflow[j] = density, weight[j] * density
-            if interval * veto_rate + 0.5 < len(veto):
-                inflow[j] *= veto[int(interval * veto_rate + 0.5)]
+            density = loose * _density(interval, period, spread) + outlier_density
+            for t in range(offsets[j], offsets[j + 1]):
+                density += steadiness * share[t] * _density(interval, span[t], jitter)
+            densities[j], inflow[j] = density, alpha[j] * density
+            if interval * suppression_rate + 0.5 < len(suppression):
+                inflow[j] *= suppression[int(interval * suppression_rate + 0.5)]
             total += inflow[j]
         end, kept = offsets[i], start
         for j in range(first, last):
-            if inflow[j] * _LINKS > total:
+            if inflow[j] * _MOST_TRANSITIONS > total:
                 source[end], span[end] = j, times[i] - times[j]
                 share[end], scale[end] = inflow[j], densities[j]
                 kept += inflow[j]
                 end += 1
         offsets[i + 1] = end
-        for link in range(offsets[i], end):
-            share[link] /= kept
-        opened[i], weight[i] = start / kept, kept * odds[i]
-        if weight[i] > 1e100:
+        for t in range(offsets[i], end):
+            share[t] /= kept
+        opened[i], alpha[i] = start / kept, kept * odds[i]
+        if alpha[i] > 1e100:
             for j in range(min(first, closed), i + 1):
-                weight[j] *= 1e-100
-            off = max(off * 1e-100, 1e-150)
+                alpha[j] *= 1e-100
+            silence = max(silence * 1e-100, 1e-150)
             evidence += math.log(1e100)
 
-    # The probability flows back along the shares. `unbound` is the part of a beat's that does not
-    # depend on the link before it, and `begun` the part that opens a chain.
-    chance, link_chance = np.zeros(count), np.zeros(count)
-    unbound, begun = np.zeros(count), np.zeros(count)
-    before = np.full(count, -1, np.int64)
-    flow = np.zeros(offsets[count])
-    total = off
+    # The backward recursion: see Trellis::backward.
+    posterior, transition_posterior = np.zeros(count), np.zeros(count)
+    common, steady_opening = np.zeros(count), np.zeros(count)
+    predecessor = np.full(count, -1, np.int64)
+    steady = np.zeros(offsets[count])
+    total = silence
     for i in range(closed, count):
-        unbound[i] = weight[i] * (1.0 if duration - times[i] < quiet else toggle)
-        total += unbound[i]
+        common[i] = alpha[i] * (1.0 if duration - times[i] < quiet else switching)
+        total += common[i]
     for i in range(closed, count):
-        unbound[i] /= total
-    off /= total
+        common[i] /= total
+    silence /= total
     for i in range(count - 1, -1, -1):
-        chance[i] = begun[i] + unbound[i] * opened[i]
-        off += chance[i]
-        for link in range(offsets[i], offsets[i + 1]):
-            through = flow[link] + unbound[i] * share[link]
-            chance[i] += through
+        posterior[i] = steady_opening[i] + common[i] * opened[i]
+        silence += posterior[i]
+        for t in range(offsets[i], offsets[i + 1]):
+            through = steady[t] + common[i] * share[t]
+            posterior[i] += through
             if through < 1e-9:
                 continue
-            j = source[link]
-            if through > link_chance[i]:
-                link_chance[i], before[i] = through, j
-            part, broad = through / scale[link], _density(span[link], period, spread)
-            begun[j] += part * steadiness * opened[j] * broad
-            unbound[j] += part * ((1.0 - steadiness) * broad + stray)
+            j = source[t]
+            if through > transition_posterior[i]:
+                transition_posterior[i], predecessor[i] = through, j
+            part, broad = through / scale[t], _density(span[t], period, spread)
+            steady_opening[j] += part * steadiness * opened[j] * broad
+            common[j] += part * ((1.0 - steadiness) * broad + outlier_density)
             for earlier in range(offsets[j], offsets[j + 1]):
-                density = _density(span[link], span[earlier], jitter)
-                flow[earlier] += part * steadiness * share[earlier] * density
+                density = _density(span[t], span[earlier], jitter)
+                steady[earlier] += part * steadiness * share[earlier] * density
         while closed > 0 and (i == 0 or times[i - 1] - times[closed - 1] <= quiet):
             closed -= 1
-            unbound[closed] += off * silent[closed]
-            off -= off * silent[closed]
-    return chance, link_chance, before, evidence + math.log(total)
+            common[closed] += silence * silent[closed]
+            silence -= silence * silent[closed]
+    return posterior, transition_posterior, predecessor, evidence + math.log(total)

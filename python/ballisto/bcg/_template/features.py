@@ -10,38 +10,28 @@ from numpy.typing import NDArray
 from ..._checks import Floats
 from ..._filters import bridge_gaps, runs
 from ..._kernels import kernels
+from . import constants as const
+from .constants import CELL, ORDER, RATE, SPLIT_REACH
 
 Singles = NDArray[np.float32]
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 
-RATE = 128  # Hz
-SPLIT = 12.0  # Hz. The body's recoil lies below, the valves above.
-LOW_SHARE = 0.2  # The low band's share of a row's power, as in white noise.
-ENVELOPES = 2
-
-_TOP = 52.0  # Hz
-_PHASES = 2048  # Of the resampler, for each sample at `RATE`.
-_ORDER = 24  # Of the whitening filter.
-_FLOOR = 0.7  # Whitening flattens the spectrum down to this share of its top,
-_TONES = 4  # which is taken below this many bins of 1 Hz.
-_CELL = 16  # Samples that share a level, as in the level kernel.
-_REACH = 9  # Cells on each side over which a level is taken: together they hold a beat.
-_BURST = 5.0  # No three cells keep more than this many times the power round them.
-_FLAT = 1e-26  # Relative to the largest value, power below this is rounding.
-_QUIETEST = 3e-6  # What whitening leaves of a signal is no signal below this share of its power.
-
-_LAGS = np.abs(np.subtract.outer(np.arange(_ORDER), np.arange(_ORDER)))
-_FOURIER = np.exp(2j * np.pi / RATE * np.outer(np.arange(RATE // 2), np.arange(_ORDER + 1)))
-_LOW = np.sinc(2 * SPLIT / RATE * np.arange(-12, 13)) * np.hamming(25)
+_LAGS = np.abs(np.subtract.outer(np.arange(ORDER), np.arange(ORDER)))
+# Takes the whitener's taps to its response in bins of 1 Hz.
+_FOURIER = np.exp(2j * np.pi / RATE * np.outer(np.arange(RATE // 2), np.arange(ORDER + 1)))
+_LOW = np.sinc(2 * const.SPLIT_HZ / RATE * np.arange(-SPLIT_REACH, SPLIT_REACH + 1))
+_LOW *= np.hamming(len(_LOW))
 _LOW /= _LOW.sum()
-_SMOOTH = np.hanning(9)[1:-1]
+_SMOOTH = np.hanning(9)[1:-1]  # Smooths the envelopes over 55 ms.
 
 
 class Features(NamedTuple):
-    """What the matcher sees of a stretch, at `RATE`. What is not usable is 0."""
+    """What the matched filter sees of a stretch, at `RATE`. What is not usable is 0."""
 
     rows: Singles  # Each channel whitened, then the envelopes of the low and the high band.
     slopes: Singles  # Each channel's derivative at unit level, in which the J wave is sought.
-    usable: NDArray[np.bool_]
+    usable: Mask
     loudness: float  # The logarithm of the level before scaling, averaged over time and channels.
 
     def cut(self, start: int, stop: int) -> "Features":
@@ -52,18 +42,20 @@ class Features(NamedTuple):
 
 @lru_cache(maxsize=8)
 def _resampler(fs: float) -> Floats:
-    """A windowed sinc for each fraction of an input sample."""
+    """A windowed sinc for each fraction of an input sample.
+
+    The library's resampler only comes near a rate, and starts at sample 0. Windows need exactly
+    `RATE`, from any fraction of a sample, so that they share one grid.
+    """
     width = 4 * math.ceil(3 * max(fs / RATE, 1.0))
-    phases = math.ceil(_PHASES * RATE / fs)
+    phases = math.ceil(const.PHASES * RATE / fs)
     time = np.arange(width) - (width // 2 - 1) - np.arange(phases)[:, np.newaxis] / phases
     window = np.i0(6.0 * np.sqrt(1.0 - (2 * time / width) ** 2)) - 1.0
-    taps = np.sinc(2 * min(_TOP / fs, 0.45) * time) * window
+    taps = np.sinc(2 * min(const.CUTOFF_HZ / fs, 0.45) * time) * window
     return taps / taps.sum(axis=1, keepdims=True)
 
 
-def _slope(
-    x: NDArray[Any], first: float, fs: float, known: NDArray[np.bool_]
-) -> tuple[Singles, float]:
+def _slope(x: NDArray[Any], first: float, fs: float, known: Mask) -> tuple[Singles, float]:
     """One channel's differences at `RATE` over a scale, and that scale. Gaps clear `known`."""
     phases, count, step = _resampler(fs), len(known), fs / RATE
     first -= phases.shape[1] // 2 - 1 + 0.5 * step
@@ -98,16 +90,18 @@ def _whitener(row: Singles) -> Floats:
 
     def fit(floor: float) -> Floats:
         r[0] += floor
-        return np.append(1.0, np.linalg.solve(r[_LAGS], -r[1 : _ORDER + 1]))
+        return np.append(1.0, np.linalg.solve(r[_LAGS], -r[1 : ORDER + 1]))
 
     # Whitening in full would lift the bands where a clean signal has nothing to say. The floor
     # comes from the top of the spectrum, not from the power, which a tone may hold nearly all of.
     full = fit(1e-5 * r[0] + 1e-30)
-    response = np.abs(_FOURIER @ full)
-    return fit(_FLOOR * abs(full @ r[: _ORDER + 1]) / np.sort(response)[_TONES] ** 2)
+    response = np.sort(np.abs(_FOURIER @ full))
+    return fit(
+        const.WHITENER_FLOOR * abs(full @ r[: ORDER + 1]) / response[const.TONE_WIDTH_HZ] ** 2
+    )
 
 
-def extract(x: NDArray[Any], first: float, fs: float, still: NDArray[np.bool_]) -> Features:
+def extract(x: NDArray[Any], first: float, fs: float, still: Mask) -> Features:
     """``len(still)`` seconds of ``(samples, channels)`` `x` from the sample `first`.
 
     The stretch may reach beyond `x`, and only the seconds that are `still` are usable.
@@ -116,7 +110,7 @@ def extract(x: NDArray[Any], first: float, fs: float, still: NDArray[np.bool_]) 
     allowed = np.repeat(still, RATE)
     allowed[: max(math.ceil(-first * RATE / fs - 1e-6), 0)] = False
     allowed[max(math.ceil((len(x) - first) * RATE / fs), 0) :] = False
-    rows = np.zeros((channels + ENVELOPES, count), np.float32)
+    rows = np.zeros((channels + const.ENVELOPES, count), np.float32)
     slopes = np.zeros((channels, count), np.float32)
     usable, loudness = np.zeros(count, dtype=bool), 0.0
     for channel in range(channels):
@@ -125,23 +119,25 @@ def extract(x: NDArray[Any], first: float, fs: float, still: NDArray[np.bool_]) 
         breaks = () if known.all() else runs(~known).tolist()
         for start, stop in breaks:
             slope[start:stop] = 0.0
-        cells = slope.reshape(-1, _CELL)
-        power = np.einsum("ij,ij->i", cells, cells).astype(np.float64) / _CELL
-        live = power > _FLAT
+        cells = slope.reshape(-1, CELL)
+        power = np.einsum("ij,ij->i", cells, cells).astype(np.float64) / CELL
+        live = power > const.FLAT_POWER
         if not live.any():
             continue
-        usable |= known if live.all() else known & np.repeat(live, _CELL)
+        usable |= known if live.all() else known & np.repeat(live, CELL)
         loudness += (0.5 * float(np.log(power[live]).mean()) + math.log(scale)) / channels
-        floors = np.where(live, _QUIETEST * power, np.inf)
-        slopes[channel] = kernels.bcg_level(slope, floors, _REACH, _BURST)
+        floors = np.where(live, const.LEAST_WHITE_POWER * power, np.inf)
+        slopes[channel] = kernels.bcg_level(slope, floors, const.LEVEL_REACH, const.BURST)
         white = _filter(slope, _whitener(slopes[channel]), 0)
         # The filter's answer to an edge would dwarf a smooth signal.
         for start, stop in ((0, 0), *breaks):
-            white[start : stop + _ORDER] = 0.0
-        low = _filter(white, _LOW, len(_LOW) // 2)
+            white[start : stop + ORDER] = 0.0
+        low = _filter(white, _LOW, SPLIT_REACH)
         white -= low
-        for band, (part, share) in enumerate(((low, LOW_SHARE), (white, 1.0 - LOW_SHARE))):
-            part = kernels.bcg_level(part, floors, _REACH, _BURST)
+        for band, (part, share) in enumerate(
+            ((low, const.LOW_SHARE), (white, 1.0 - const.LOW_SHARE))
+        ):
+            part = kernels.bcg_level(part, floors, const.LEVEL_REACH, const.BURST)
             rows[channels + band] += np.abs(part)
             part *= math.sqrt(share)
             rows[channel] += part
