@@ -9,12 +9,12 @@ import numpy as np
 from ballisto._kernels.twins.ecg import ecg_stream
 
 from ..recordings import mitdb
-from . import HELD_OUT, lessons
+from . import HELD_OUT, curriculum
 from .network import SIZES, Singles
 from .signals import Floats
 
 _ROOT = Path(__file__).parents[2]
-_LESSONS = 5000
+_TRAINING_SIGNALS = 5000
 _NOTE = (
     "The R-peak detector's network, written by `python -m benchmarks.train_ecg`. Trained on "
     "simulated ECGs and the MIT-BIH Arrhythmia Database (Moody and Mark 2001; PhysioNet; ODC-By)."
@@ -50,7 +50,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder that holds mitdb/")
     records = [record for record in mitdb(parser.parse_args().data) if record.name not in HELD_OUT]
     rng = np.random.default_rng(0)
-    write(lessons.train(rng, lessons.make(rng, records, _LESSONS), _observe))
+    write(curriculum.train(rng, curriculum.make(rng, records, _TRAINING_SIGNALS), _observe))
 
 
 if __name__ == "__main__":

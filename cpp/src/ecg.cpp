@@ -6,7 +6,7 @@
 #include <limits>
 #include <utility>
 
-#include "ecg_judge.hpp"
+#include "ecg_classifier.hpp"
 #include "ecg_lanes.hpp"
 #include "require.hpp"
 
@@ -16,13 +16,15 @@ using namespace detail;
 
 namespace {
 
-constexpr double kFrameRate = 120;
-constexpr int kWait = kEcgAhead + 24;      // Frames that must follow a peak before it is judged.
+constexpr int kWait = kEcgAhead + 24;  // Frames that must follow a peak before it is classified.
 constexpr int kKept = kWait + kEcgBehind;  // Frames that survive a slide of the buffers.
 constexpr int kFrames = kKept + 2048;      // Frames that the buffers hold.
 constexpr int kStride = (kFrames + kEcgSpare + 15) / 16 * 16;
 constexpr int kBlock = 512;  // Frames taken at a time, to stay in the first cache.
+// Seconds, as LONGEST in python/ballisto/_intervals.py. A longer interval is given as NaN.
 constexpr double kLongestInterval = 3;
+// Seconds. Unlike the library's 0.2 s, this drops a beat and not an interval. It lies below the
+// refractory time, and so acts only where locating the R peaks has drawn two beats together.
 constexpr double kShortestInterval = 0.15;
 constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
 
@@ -40,7 +42,7 @@ class Detector::Stream {
  public:
   explicit Stream(double fs)
       : fs_(fs),
-        ratio_(fs / kFrameRate),
+        ratio_(fs / kEcgFrameRate),
         width_(std::max(1, int(ratio_ + 0.5))),
         kept_(int(kKept * ratio_)),
         samples_(std::size_t((kFrames - 8) * ratio_)),
@@ -111,7 +113,7 @@ class Detector::Stream {
     next_peak_ = peak_count_ = 0;
     last_time_ = -1e9;
     broken_ = true;
-    judge_ = {};
+    classifier_ = {};
   }
 
   void copy(const double* from, int count, int at) {
@@ -186,7 +188,7 @@ class Detector::Stream {
     }
     peaks[peak_count_].frame = 2 * kFrames;
     for (; peaks[next_peak_].frame + kWait <= stop; ++next_peak_) {
-      if (judge_.accepts(lanes, frames_, peaks + next_peak_))
+      if (classifier_.accepts(lanes, frames_, peaks + next_peak_))
         emit(lanes, peaks[next_peak_].frame, beats);
     }
   }
@@ -194,12 +196,12 @@ class Detector::Stream {
   // The R peak near `frame`, in samples from the start of the signal.
   double locate(const EcgLanes& lanes, int frame) {
     const auto [high, low, top, bottom] = lanes.extremes(frames_.level + frame);
-    // R comes before S, so the earlier deflection counts for more. Beats of one kind keep to one
+    // R comes before S, so the earlier deflection counts for more. Beats of one class keep to one
     // side, or their intervals would jump.
     const double up = std::max(high, 0.0) * (top < bottom ? 1.7 : 1);
     const double down = std::max(-low, 0.0) * (bottom < top ? 1.7 : 1);
     const double vote = up + down > 0 ? (up - down) / (up + down) : 0;
-    double& lean = judge_.kind().lean;
+    double& lean = classifier_.morphology().lean;
     const double sign = vote + 4 * lean >= 0 ? 1 : -1;
     lean += 0.125 * (vote + 0.15 * sign - lean);
     frame += sign > 0 ? top : bottom;
@@ -247,7 +249,7 @@ class Detector::Stream {
     if (missing[0] || missing[1] || time - last_time_ < kShortestInterval) return;
     check_gaps(at);
     const bool known = !broken_ && time - last_time_ <= kLongestInterval;
-    beats.push_back({time, known ? time - last_time_ : kNaN, judge_.quality()});
+    beats.push_back({time, known ? time - last_time_ : kNaN, classifier_.quality()});
     last_time_ = time;
     broken_ = false;
   }
@@ -258,7 +260,7 @@ class Detector::Stream {
     for (float* row : derived_) std::copy_n(row + frames, kKept, row);
     first_frame_ += frames;
     frame_count_ = kKept;
-    judge_.slide(frames);
+    classifier_.slide(frames);
     std::copy(peaks_.begin() + next_peak_, peaks_.begin() + peak_count_, peaks_.begin());
     peak_count_ -= next_peak_;
     next_peak_ = 0;
@@ -287,7 +289,7 @@ class Detector::Stream {
 
   std::vector<double> taps_;
   EcgFrames frames_;
-  EcgJudge judge_;
+  EcgClassifier classifier_;
   std::int64_t first_sample_, first_frame_;  // Where the buffers start in the signal.
   int sample_count_, frame_count_, peak_count_, next_peak_;
   std::int64_t gap_end_, checked_;

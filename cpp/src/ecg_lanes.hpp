@@ -5,37 +5,37 @@
 
 namespace ballisto::detail {
 
-constexpr int kEcgShape = 24;   // Frames in the shape of a beat.
-constexpr int kEcgShifts = 8;   // Alignments tried when shapes are compared.
-constexpr int kEcgInputs = 48;  // The network's layers.
-constexpr int kEcgFirst = 32;
-constexpr int kEcgSecond = 16;
+constexpr int kEcgShape = 24;    // Frames in the shape of a beat.
+constexpr int kEcgShifts = 8;    // Alignments tried when shapes are compared.
+constexpr int kEcgInputs = 48;   // The network's inputs, which ecg_inputs.hpp names.
+constexpr int kEcgFirst = 32;    // Units in the first hidden layer.
+constexpr int kEcgSecond = 16;   // Units in the second hidden layer.
 constexpr int kEcgCore = 16;     // Frames round a peak of the envelope that hold its QRS complex.
 constexpr int kEcgPeakLag = 14;  // How many frames must follow a peak for it to be known.
 constexpr int kEcgSpare = 72;    // Loops may run this far past the last frame.
-constexpr double kEcgLargest = 1e30;
+constexpr double kEcgLargest = 1e30;  // A larger sample is a gap.
 
 // Arrays with one entry a frame.
 struct EcgFrames {
   double* level;    // The signal.
-  float* step;      // Its first difference.
-  float* slope;     // Its derivative through a Gaussian.
-  float* bend;      // The derivative of that.
+  float* step;      // The signal's first difference.
+  float* slope;     // The signal's derivative through a Gaussian.
+  float* bend;      // The slope's derivative.
   float* activity;  // The size of slope and bend.
   float* envelope;  // Activity, smoothed over the width of a QRS complex.
 };
 
 struct EcgMatch {
-  float likeness;  // The correlation at the best alignment.
+  float correlation;  // The correlation at the best alignment.
   int shift;
 };
 
 // Sums over the kEcgCore frames round a peak.
 struct EcgOutline {
-  float rise;       // Of the slope,
-  float travel;     // of its size,
-  float bending;    // of the bend's size,
-  float roughness;  // and of the same without smoothing.
+  float rise;       // The sum of the slope.
+  float travel;     // The sum of the slope's size.
+  float bending;    // The sum of the bend's size.
+  float roughness;  // The sum of the unsmoothed second difference's size.
 };
 
 // The highest and lowest of the kEcgCore frames round a peak, over the line under them.

@@ -122,7 +122,7 @@ void a_match_is_the_correlation_at_the_best_shift() {
       energy += value * value;
     }
     const EcgMatch match = lanes.match(shape, signal.data() + 16, 0.5f);
-    CHECK(match.shift == shift && near(match.likeness, product / std::sqrt(energy), 1e-5));
+    CHECK(match.shift == shift && near(match.correlation, product / std::sqrt(energy), 1e-5));
   }
 }
 

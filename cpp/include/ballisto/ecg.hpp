@@ -12,7 +12,7 @@ struct Beat {
   double time;
   // Seconds since the beat before; NaN for the first, across a gap, and beyond 3 s.
   double interval;
-  // 0 to 1: the correlation with the recent beats of its kind.
+  // 0 to 1: the correlation with the recent beats of its morphology class.
   double quality;
 };
 

@@ -1,4 +1,4 @@
-"""P and T peaks, by matching each beat to the average of its like."""
+"""P and T peaks, by matching each beat to the average of its morphology class."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -17,13 +17,15 @@ from ._detect import checked_rate
 
 Indices = NDArray[np.intp]
 
-_RATE = 200.0  # Of the cut-out beats.
-_BEFORE, _AFTER = 0.5, 0.8
+_RATE = 200.0  # Hz, of the cut-out beats.
+_BEFORE, _AFTER = 0.5, 0.8  # Seconds round R that hold the P and the T wave.
 _LAGS = np.arange(-round(_BEFORE * _RATE), round(_AFTER * _RATE)) / _RATE
 _R = round(_BEFORE * _RATE)
 _BLOCK = 64  # Beats that share templates.
-_KINDS = 4  # Templates in a block.
-_LONGEST = 2.0  # Stands for an interval that is unknown, or too long to matter.
+_CLASSES = 4  # The most morphology classes in a block, each with its template.
+# Seconds. Unlike the library's limit this rejects nothing: it stands for an interval that is
+# unknown, or too long to matter.
+_LONGEST = 2.0
 
 
 class Waves(Result):
@@ -48,11 +50,11 @@ class _Wave(NamedTuple):
     play: float  # How far a beat's wave may lie from the template's.
     spread: float  # How far the template's peak may lie from where it is expected.
     flank: float  # The distance over which a peak's size is measured.
-    smallest: float  # As a share of the QRS complex.
+    smallest: float  # The least size of a wave, as a share of the QRS complex.
 
 
 class _Search(NamedTuple):
-    """Where to look for a wave in the beats of one kind."""
+    """Where to look for a wave in the beats of one class."""
 
     earliest: float  # Seconds from R.
     expected: float
@@ -98,9 +100,9 @@ def delineate(x: ArrayLike, fs: float, beats: Beats | ArrayLike) -> Waves:
     inside = np.flatnonzero((times >= 0) & (times * fs <= len(x) - 1))
     for block in _blocks(inside, times[inside]):
         rows, missing = _cut(x, fs, times[block])
-        for kind in _kinds(rows):
-            which = block[kind]
-            lags = _waves(rows[kind], missing[kind], intervals[which], intervals[which + 1])
+        for members in _morphology_classes(rows):
+            which = block[members]
+            lags = _waves(rows[members], missing[members], intervals[which], intervals[which + 1])
             peaks[:, which] = times[which] + lags
     return Waves(*peaks)
 
@@ -113,7 +115,10 @@ def _blocks(indices: Indices, times: Floats) -> Iterator[Indices]:
 
 
 def _cut(x: NDArray[Any], fs: float, times: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-    """A row at `_LAGS` for each beat, with gaps bridged, and where they were."""
+    """A row at `_LAGS` for each beat, with gaps bridged, and where they were.
+
+    The library's resampler keeps one grid, while each row here has its own, from its R peak.
+    """
     start = max(int((times[0] - _BEFORE) * fs) - 1, 0)
     piece, gaps = bridge_gaps(x[start : int((times[-1] + _AFTER) * fs) + 2])
     # Means over 20 ms cancel 50 Hz mains, weaken 60 Hz, and keep high rates from aliasing.
@@ -166,16 +171,16 @@ def _middle(values: Floats) -> float:
     return 0.5 * float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2])
 
 
-def _kinds(rows: Floats) -> Iterator[Indices]:
+def _morphology_classes(rows: Floats) -> Iterator[Indices]:
     """Groups of beats with one QRS shape, the largest first."""
     shapes = _unit(_level(rows[:, _R - _steps(0.08) : _R + _steps(0.12)]))
     alike = shapes @ shapes.T > 0.8
-    for _ in range(_KINDS):
-        kind = np.flatnonzero(alike[alike.sum(axis=1).argmax()])
-        if len(kind) == 0:
+    for _ in range(_CLASSES):
+        members = np.flatnonzero(alike[alike.sum(axis=1).argmax()])
+        if len(members) == 0:
             return
-        yield kind
-        alike[kind] = alike[:, kind] = False
+        yield members
+        alike[members] = alike[:, members] = False
 
 
 def _qrs(template: Floats) -> tuple[int, int]:
@@ -193,7 +198,7 @@ def _qrs(template: Floats) -> tuple[int, int]:
 
 
 def _waves(rows: Floats, missing: NDArray[np.bool_], before: Floats, after: Floats) -> Floats:
-    """The lags of P and T, ``(2, beats)``, for beats of one kind and the intervals round them."""
+    """The lags of P and T, ``(2, beats)``, for beats of one class and the intervals round them."""
     mean = rows.mean(axis=0)
     onset, offset = _qrs(mean)
     height = float(np.ptp(mean[onset : offset + 1]))

@@ -85,7 +85,7 @@ def detect(x: ArrayLike, fs: float) -> Beats:
     -------
     Beats
         Times lie on the main deflection of each QRS complex, between samples. An interval is NaN
-        across a gap or beyond 3 s. Quality is the correlation with recent beats of the same kind.
+        across a gap or beyond 3 s. Quality is the correlation with the beat's morphology class.
 
     Notes
     -----

@@ -49,7 +49,7 @@ def list_peaks(envelope: Singles, start: int, stop: int, peaks: NDArray[Any], co
         others = max(e[k], e[k + 3], e[k + 5], e[k + 9], e[k + 12], f32(1e-30))
         if (others < here) & (here >= e[k + 7]):
             peak = peaks[count]
-            peak.frame, peak.height, peak.likeness = start - PEAK_LAG + k, here, -1
+            peak.frame, peak.height, peak.correlation = start - PEAK_LAG + k, here, -1
             count += 1
     return count
 

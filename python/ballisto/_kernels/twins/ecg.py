@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _ecg_judge, jit
+from ..._intervals import LONGEST
+from . import _ecg_classifier, jit
+from ._ecg_classifier import AHEAD, BEHIND, PEAK, accepts, dismisses
 from ._ecg_frames import ENVELOPE, INPUTS, STEP, derive, extremes, list_peaks
-from ._ecg_judge import AHEAD, BEHIND, PEAK, accepts, dismisses
 from ._ecg_weights import THOUSANDTHS
 
 Array = NDArray[Any]
@@ -17,6 +18,7 @@ Array = NDArray[Any]
 _WAIT = AHEAD + 24
 _KEPT = _WAIT + BEHIND
 _FRAMES = _KEPT + 2048
+_SHORTEST = 0.15  # Seconds. ecg.cpp says why this is below the library's limit on an interval.
 _WEIGHTS = np.array(THOUSANDTHS, np.float32) / np.float32(1000)
 _COUNTS = "width kept first_sample first_frame samples frames peaks next_peak checked broken noted"
 _STATE = np.dtype(
@@ -53,7 +55,7 @@ class ecg_stream:
         s["gap_length"], s["last_time"], s["broken"] = self._fs, -1e9, 1
         self._arrays = (
             s,
-            *_ecg_judge.start(),
+            *_ecg_classifier.start(),
             np.zeros(size),
             np.arange(size) < kept,
             np.zeros(_FRAMES),
@@ -62,7 +64,7 @@ class ecg_stream:
         )
 
     def _run(self, x: Array) -> Array:
-        beats = np.empty((3, int((len(x) / self._fs + 3) / 0.15) + 1))
+        beats = np.empty((3, int((len(x) / self._fs + 3) / _SHORTEST) + 1))
         count = _push(x, beats, self._taps, self._weights, self._notes, *self._arrays)
         return beats[:, :count].copy()
 
@@ -136,14 +138,14 @@ def _slope_after(samples: Array, taps: Array, at: int) -> float:
 
 @jit
 def _locate(
-    s: Any, kind: Any, samples: Array, levels: Array, steps: Array, taps: Array, frame: int
+    s: Any, morphology: Any, samples: Array, levels: Array, steps: Array, taps: Array, frame: int
 ) -> float:
     high, low, top, bottom = extremes(levels, frame)
     up = max(high, 0.0) * (1.7 if top < bottom else 1.0)
     down = max(-low, 0.0) * (1.7 if bottom < top else 1.0)
     vote = (up - down) / (up + down) if up + down > 0 else 0.0
-    sign = 1.0 if vote + 4 * kind.lean >= 0 else -1.0
-    kind.lean += 0.125 * (vote + 0.15 * sign - kind.lean)
+    sign = 1.0 if vote + 4 * morphology.lean >= 0 else -1.0
+    morphology.lean += 0.125 * (vote + 0.15 * sign - morphology.lean)
     frame += top if sign > 0 else bottom
     rising, falling = sign * steps[frame], sign * steps[frame + 1]
     part = rising / (rising - falling) - 0.5 if rising > 0 > falling else 0.0
@@ -176,27 +178,27 @@ def _shift(values: Array, dropped: int, kept: int) -> None:
 
 @jit
 def _slide(
-    s: Any, judge: Any, samples: Array, missing: Array, levels: Array, frames: Array, peaks: Array
-) -> None:
+    s: Any, samples: Array, missing: Array, levels: Array, frames: Array, peaks: Array
+) -> int:
+    """Drop what is no longer needed from the buffers, and give the number of frames dropped."""
     dropped = s.frames - _KEPT
     s.frames, s.first_frame = _KEPT, s.first_frame + dropped
     _shift(levels, dropped, s.frames)
     for row in range(len(frames)):
         _shift(frames[row], dropped, s.frames)
-    judge.last_frame -= dropped
-    judge.rejected_frame -= dropped
     s.peaks -= s.next_peak
     _shift(peaks, s.next_peak, s.peaks)
     s.next_peak = 0
     for peak in peaks[: s.peaks]:
         peak.frame -= dropped
 
-    dropped = s.samples - s.kept
-    _check_gaps(s, missing, s.first_sample + dropped)
-    _shift(samples, dropped, s.kept)
-    _shift(missing, dropped, s.kept)
+    surplus = s.samples - s.kept
+    _check_gaps(s, missing, s.first_sample + surplus)
+    _shift(samples, surplus, s.kept)
+    _shift(missing, surplus, s.kept)
     missing[s.kept :] = False
-    s.samples, s.first_sample = s.kept, s.first_sample + dropped
+    s.samples, s.first_sample = s.kept, s.first_sample + surplus
+    return dropped
 
 
 @jit
@@ -207,18 +209,20 @@ def _push(
     weights: Array,
     notes: Array,
     state: Array,
-    judges: Array,
-    kinds: Array,
+    classifier_state: Array,
+    classes: Array,
     samples: Array,
     missing: Array,
     levels: Array,
     frames: Array,
     peaks: Array,
 ) -> int:
-    s, judge, count = state[0], judges[0], 0
+    s, classifier, count = state[0], classifier_state[0], 0
     while len(x):
         if s.samples == len(samples):
-            _slide(s, judge, samples, missing, levels, frames, peaks)
+            dropped = _slide(s, samples, missing, levels, frames, peaks)
+            classifier.last_frame -= dropped
+            classifier.rejected_frame -= dropped
         taken = min(len(x), len(samples) - s.samples)
         _take(s, x[:taken], samples, missing)
         x = x[taken:]
@@ -230,18 +234,18 @@ def _push(
             at, row = s.next_peak, min(s.noted, len(notes) - 1)
             s.next_peak, s.noted = at + 1, row + 1
             notes[row, 0] = s.first_frame + peaks[at].frame
-            if dismisses(judge, kinds[judge.usual], peaks, at) or not accepts(
-                judge, kinds, levels, frames, peaks, at, weights, notes[row, 1:]
+            if dismisses(classifier, classes[classifier.usual], peaks, at) or not accepts(
+                classifier, classes, levels, frames, peaks, at, weights, notes[row, 1:]
             ):
                 continue
-            kind = kinds[judge.last_kind]
-            place = _locate(s, kind, samples, levels, frames[STEP], taps, peaks[at].frame)
+            morphology = classes[classifier.last_class]
+            place = _locate(s, morphology, samples, levels, frames[STEP], taps, peaks[at].frame)
             time, whole = place / s.fs, math.floor(place)
             interval, index = time - s.last_time, whole - s.first_sample
-            if missing[index] or missing[index + 1] or interval < 0.15:
+            if missing[index] or missing[index + 1] or interval < _SHORTEST:
                 continue
             _check_gaps(s, missing, whole)
-            beats[0, count], beats[2, count] = time, judge.last_likeness
-            beats[1, count] = np.nan if s.broken or interval > 3 else interval
+            beats[0, count], beats[2, count] = time, classifier.last_correlation
+            beats[1, count] = np.nan if s.broken or interval > LONGEST else interval
             s.last_time, s.broken, count = time, 0, count + 1
     return count

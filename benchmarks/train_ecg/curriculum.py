@@ -10,7 +10,7 @@ from . import network, signals
 from .network import Singles
 from .signals import Floats
 
-Lesson = tuple[Singles, float, Floats]  # Samples, rate and R times.
+Labelled = tuple[Singles, float, Floats]  # Samples, rate and R times.
 # Gives a row for each peak: its frame, whether the network was asked, and the network's inputs.
 Observer = Callable[[Singles, float, Singles], Floats]
 
@@ -20,7 +20,7 @@ _FRAME_RATE = 120
 
 def _excerpt(rng: Generator, record: Record) -> tuple[Floats, float, Floats] | None:
     """A piece of one lead or a mix of both, played faster or slower."""
-    # Half of the pieces hold a beat of a kind picked at random, so that rare kinds are seen.
+    # Half of the pieces hold a beat of a class picked at random, so that rare classes are seen.
     symbols = record.labels["symbols"]
     pool = record.beats[symbols == rng.choice(np.unique(symbols))]
     centre = rng.choice(pool if rng.random() < 0.5 else record.beats)
@@ -35,13 +35,13 @@ def _excerpt(rng: Generator, record: Record) -> tuple[Floats, float, Floats] | N
     return leads @ [np.cos(angle), np.sin(angle)], record.fs * speed, times / speed
 
 
-def make(rng: Generator, records: Sequence[Record], count: int) -> list[Lesson]:
+def make(rng: Generator, records: Sequence[Record], count: int) -> list[Labelled]:
     """Spoilt signals, two thirds of them from `records` and the rest simulated."""
-    lessons: list[Lesson] = []
-    while len(lessons) < count:
+    training: list[Labelled] = []
+    while len(training) < count:
         if rng.random() < 0.03:
             x = signals.silence(rng, _SECONDS * 250, 250)
-            lessons.append((x.astype(np.float32), 250, np.empty(0)))
+            training.append((x.astype(np.float32), 250, np.empty(0)))
             continue
         if rng.random() < 0.3:
             fs = float(rng.choice([100, 128, 250, 360]))
@@ -51,13 +51,13 @@ def make(rng: Generator, records: Sequence[Record], count: int) -> list[Lesson]:
         else:
             continue
         x, times = signals.spoil(rng, x, fs, times)
-        lessons.append((x.astype(np.float32), fs, times))
-    return lessons
+        training.append((x.astype(np.float32), fs, times))
+    return training
 
 
-def _with_starts(rng: Generator, lessons: Sequence[Lesson]) -> Iterator[Lesson]:
-    """Each lesson and a few short pieces of it, which teach finding the first beat."""
-    for x, fs, times in lessons:
+def _with_starts(rng: Generator, training: Sequence[Labelled]) -> Iterator[Labelled]:
+    """Each training signal and a few short pieces of it, which teach finding the first beat."""
+    for x, fs, times in training:
         yield x, fs, times
         for first in rng.integers(len(x), size=2):
             piece, shifted = x[first : first + int(4 * fs)], times - first / fs
@@ -76,7 +76,7 @@ def _examples(rows: Floats, times: Floats) -> tuple[Singles, Singles]:
     return rows[usable, 2:].astype(np.float32), labels[usable]
 
 
-def train(rng: Generator, lessons: Sequence[Lesson], observe: Observer) -> Singles:
+def train(rng: Generator, training: Sequence[Labelled], observe: Observer) -> Singles:
     """The network's weights.
 
     Its inputs depend on its earlier decisions, so each round runs the newest weights, and learns
@@ -85,7 +85,7 @@ def train(rng: Generator, lessons: Sequence[Lesson], observe: Observer) -> Singl
     weights = network.plain_threshold()
     examples: list[tuple[Singles, Singles]] = []
     for share, epochs in ((0.05, 8), (0.15, 6), (0.3, 4), (0.6, 4), (1, 12)):
-        chosen = _with_starts(rng, [lesson for lesson in lessons if rng.random() < share])
+        chosen = _with_starts(rng, [one for one in training if rng.random() < share])
         examples += [_examples(observe(x, fs, weights), times) for x, fs, times in chosen]
         inputs, labels = map(np.concatenate, zip(*examples, strict=True))
         weights = network.fit(rng, inputs, labels, epochs)
