@@ -57,24 +57,19 @@ def candidates():
 
 def test_a_beats_posterior_is_the_derivative_of_the_evidence_by_its_log_odds(backend):
     times, odds, suppression = candidates()
-    posterior, transition, predecessor, evidence = kernels.bcg_forward_backward(
-        times, odds, suppression, 10.0, PRIOR, 12.0
-    )
+    rest = (suppression, 10.0, PRIOR, 12.0)
+    posterior, transition, predecessor, evidence = kernels.bcg_forward_backward(times, odds, *rest)
     for i in range(len(times)):
         nudged = odds * np.exp(1e-7 * (np.arange(len(times)) == i))
-        gain = (
-            kernels.bcg_forward_backward(times, nudged, suppression, 10.0, PRIOR, 12.0)[3]
-            - evidence
-        )
+        gain = kernels.bcg_forward_backward(times, nudged, *rest)[3] - evidence
         assert gain / 1e-7 == pytest.approx(posterior[i], abs=1e-5)
     assert np.all(transition <= posterior + 1e-12)
     assert np.all(times[predecessor >= 0] - times[predecessor[predecessor >= 0]] >= 0.25)
 
 
 def test_every_back_end_finds_the_same_sequence(on_each_backend):
-    *compiled, twin = on_each_backend(
-        lambda: kernels.bcg_forward_backward(*candidates(), 10.0, PRIOR, 12.0)
-    )
+    arguments = (*candidates(), 10.0, PRIOR, 12.0)
+    *compiled, twin = on_each_backend(lambda: kernels.bcg_forward_backward(*arguments))
     for result in compiled:
         for got, first, expected in zip(result, compiled[0], twin, strict=True):
             np.testing.assert_array_equal(got, first)

@@ -56,7 +56,7 @@ struct Sweep {
   const Strip* strips;
   Choices<T>* choices;  // Null if no path is wanted.
   int count;
-  ptrdiff_t columns[kMostLanes];    // Of each y, rising.
+  ptrdiff_t columns[kMostLanes];    // The length of each y, rising.
   T bounds[kMostLanes];             // In each lane, cells below this are live.
   ptrdiff_t first_live, last_live;  // Columns of the edge; 0 before the first strip.
   bool prune;

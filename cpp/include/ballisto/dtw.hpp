@@ -28,7 +28,7 @@ enum class Cost {
 
 enum class Steps {
   symmetric1,  // Down, right or diagonal.
-  symmetric2,  // The same, and a diagonal step costs double.
+  symmetric2,  // Down, right or diagonal, with a diagonal step at double cost.
   itakura,     // x advances by 1 and y by 0, 1 or 2, with 0 only right after a 1 or 2.
 };
 

@@ -13,9 +13,11 @@ from ._motion import HEAVY, STILL, grade, measure, resting_level, widen
 
 _INTERVALS, _WITHIN = 3, 10.0  # So many trusted intervals in so many seconds show a heartbeat.
 _STEADY = 25  # Seconds, over half of which a steady heartbeat shows.
-_STRAY = 4.0  # Other signs are believed only within this factor of the steady one's level.
+_TOLERANCE = 4.0  # Signs of life count only within this factor of a steady heartbeat's level.
 _PAUSE = 40  # Seconds. Three heavy movements with shorter pauses are a person's.
-_LONGEST = 2.5  # Seconds. No interval is longer.
+# Seconds. Only a shorter interval shows a heartbeat. The limit was tuned, and is stricter than the
+# library's, which says what a heart can do.
+_LONGEST = 2.5
 # A stretch with few beats is an empty bed if, for these seconds, its level stays below this share
 # of the heartbeat's. The quieter it is, the sooner that is clear.
 _QUIET = (5, 0.35)
@@ -138,7 +140,7 @@ def _verified(heart: Mask, signs: Mask, level: Floats) -> tuple[Mask, Floats, Fl
     resting = resting_level(np.where(steady[:, np.newaxis], level, np.nan))
     before, after = (resting[index] for index in _nearest(resting))
     quietest, loudest = np.fmin(before, after), np.fmax(before, after)
-    likely = (_ratio(level, quietest) > 1 / _STRAY) & (_ratio(level, loudest) < _STRAY)
+    likely = (_ratio(level, quietest) > 1 / _TOLERANCE) & (_ratio(level, loudest) < _TOLERANCE)
     return steady | (signs & likely), quietest, loudest
 
 

@@ -10,21 +10,24 @@ from .. import _checks, geometry
 from .._checks import Floats
 from .._filters import bandpass, refine_peaks
 from ..beats import Beats
+from ._template import SHORTEST_S
 
 _RATE = 50.0  # Hz. Speeds are averaged in cells of at least this rate.
 _SCALES = (0.005, 0.01, 0.02)  # Seconds: from the valves' ringing to the body's recoil.
 _LOW = 4.0  # Hz. Breathing and sway lie below.
-_BLOCK = 300.0  # Seconds, at least, that share one filter,
-_OVERLAP = 5.0  # and how far it looks beyond them.
+_BLOCK = 300.0  # Seconds, at least, that share one filter.
+_OVERLAP = 5.0  # Seconds that a filter sees beyond each end of its block.
 _BEFORE, _AFTER = 0.3, 0.5  # Seconds of a beat's pattern.
 _SPACINGS = (0.22, 0.33, 0.48, 0.7, 1.1)  # Least seconds between the first guesses, in turn.
-_ROUNDS = 3
-_RIDGE = 0.1
-_HEIGHT = 0.3  # Of the filter's output, which is 1 for the mean beat.
-_SHORTEST, _LONGEST = 0.25, 2.4  # Seconds between beats.
+_ROUNDS = 3  # Refits of the filter from each first guess.
+_RIDGE = 0.1  # The share of the mean variance that is added to steady the covariance's inverse.
+_HEIGHT = 0.3  # The least output of the filter at a beat; the mean beat gives 1.
+# Seconds between beats. Like the template detector's limits, whose shortest is used here, this is
+# narrower than the library's: 30 beats/min with some room, which was tuned.
+_LONGEST = 2.4
 _FEWEST = 4  # Beats to learn from.
-_NEIGHBOURS = 21  # Beats over which repetition and rhythm are judged.
-_EVIDENCE = 5.0  # Standard errors by which their mean correlation must exceed 0.
+_NEIGHBOURS = 21  # Beats over which repetition and rhythm are assessed.
+_EVIDENCE = 5.0  # Standard errors by which the mean correlation of neighbours must exceed 0.
 
 
 class _Cells(NamedTuple):
@@ -50,13 +53,13 @@ def detect(x: NDArray[Any], fs: float) -> Beats:
     for begin, end in pairwise(np.linspace(0, len(x) / fs, blocks + 1)):
         first = max(0, int((begin - _OVERLAP) * fs))
         stretch = x[first : int((end + _OVERLAP) * fs)]
-        if len(stretch) < _FEWEST * _SHORTEST * fs:
+        if len(stretch) < _FEWEST * SHORTEST_S * fs:
             continue
         found = _beats(_cells(stretch, fs, step))
         times = found.times + (first + (step - 1) / 2) / fs
-        kept = (times >= max(begin - _SHORTEST, last + _SHORTEST, 0)) & (times < end)
+        kept = (times >= max(begin - SHORTEST_S, last + SHORTEST_S, 0)) & (times < end)
         if kept.any():
-            # Two filters need not mark the same instant of a beat.
+            # Two filters need not pick the same instant of a beat.
             intervals = np.append(np.nan, found.intervals[kept][1:])
             parts.append(Beats(times[kept], intervals, found.quality[kept]))
             last = times[kept][-1]
@@ -64,6 +67,10 @@ def detect(x: NDArray[Any], fs: float) -> Beats:
 
 
 def _cells(x: NDArray[Any], fs: float, step: int) -> _Cells:
+    """`x` in cells of `step` samples.
+
+    Plain means stand in for the library's resampler: a cell's mean speed gives its arc length.
+    """
     from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
     rate, x = fs / step, x[: len(x) // step * step]
@@ -76,9 +83,8 @@ def _cells(x: NDArray[Any], fs: float, step: int) -> _Cells:
     known = np.isfinite(speeds).all(axis=0)
     # All that is left of a flat stretch is the filter's dying tail.
     changes = np.append(True, (x[1:] != x[:-1]).any(axis=1)).reshape(-1, step).any(axis=1)
-    known &= (
-        np.convolve(changes, np.ones(round(rate)), "full")[round(rate) // 2 :][: len(known)] > 0
-    )
+    second = round(rate)
+    known &= np.convolve(changes, np.ones(second), "full")[second // 2 :][: len(known)] > 0
     speeds[:, ~known] = 0.0
     level = uniform_filter1d(speeds, round(3 * rate))
     known &= (level > 1e-9 * level.max()).all(axis=0)
@@ -136,14 +142,14 @@ def _positions(speeds: Floats, rate: float) -> Floats:
             weights = inverse @ mean
             taps = (weights / (weights @ mean)).reshape(len(speeds), -1)
             score = np.sum([np.correlate(*pair) for pair in zip(padded, taps, strict=True)], axis=0)
-            distance = max(_SHORTEST * rate, 0.5 * np.median(np.diff(peaks)))
+            distance = max(SHORTEST_S * rate, 0.5 * np.median(np.diff(peaks)))
             peaks = find_peaks(score, height=_HEIGHT, distance=distance)[0]
         if len(peaks) >= _FEWEST and (explained := _explained(peaks, patterns)) > most:
             best, most = refine_peaks(score, peaks), explained
     return best
 
 
-def _judge(cells: _Cells, positions: Floats) -> tuple[NDArray[np.bool_], Floats]:
+def _classify(cells: _Cells, positions: Floats) -> tuple[NDArray[np.bool_], Floats]:
     """Which peaks are beats, and their quality.
 
     The speed of noise has peaks too, but there the curve does not take the same path each time.
@@ -161,8 +167,8 @@ def _judge(cells: _Cells, positions: Floats) -> tuple[NDArray[np.bool_], Floats]
     # For each peak, over its neighbours: the sum of correlations, of their squares, and how many.
     sums = np.zeros((3, len(paths)))
     for k in range(1, min(_NEIGHBOURS // 2 + 1, len(paths))):
-        likeness = np.einsum("ij,ij->i", paths[k:], paths[:-k])
-        terms = np.array([likeness, likeness**2, np.ones(len(likeness))])
+        correlation = np.einsum("ij,ij->i", paths[k:], paths[:-k])
+        terms = np.array([correlation, correlation**2, np.ones(len(correlation))])
         sums[:, k:] += terms
         sums[:, :-k] += terms
     quality = np.clip(sums[0] / sums[2], 0, 1)
@@ -181,14 +187,14 @@ def _beats(cells: _Cells) -> Beats:
     from scipy.ndimage import maximum_filter1d, median_filter
 
     positions = _positions(cells.speeds, cells.rate)
-    kept, quality = _judge(cells, positions)
+    kept, quality = _classify(cells, positions)
     if kept.sum() < 0.7 * len(kept):
         # Noise had too much say in that filter: learn again where there were beats, or may be.
         near = cells.level > 2 * np.quantile(cells.level[cells.known], 0.1)
         near[positions[kept].astype(np.intp)] = True
         near = maximum_filter1d(near, round(2 * _LONGEST * cells.rate))
         positions = _positions(cells.speeds * near, cells.rate)
-        kept, quality = _judge(cells, positions)
+        kept, quality = _classify(cells, positions)
     if not kept.any():
         return Beats.from_times([])
     intervals = np.diff(positions) / cells.rate

@@ -18,12 +18,12 @@ _TREND = 3  # A parabola takes a breath out of one second.
 _SLOW = 16  # The first terms of the basis, up to 8 Hz, hold the energy of a square wave.
 _CHUNK = 1 << 17  # Values at a time: they stay in the cache.
 
-_WINDOW = 61  # Seconds over which the resting level is taken,
-_QUANTILE = 0.3  # as this quantile.
+_WINDOW = 61  # Seconds over which the resting level is taken.
+_QUANTILE = 0.3  # The resting level is this low quantile, which passes under motion.
 _VACANT = 0.2  # A resting level below this share of the usual one is no yardstick.
-_LIGHT_RATIO = 2.3
-_LINGER_RATIO = 1.25  # Once found, motion lasts as long as the level stays above this.
-_HEAVY_RATIO = 5.0
+_LIGHT_RATIO = 2.3  # Light motion has this many times the resting level; the value was tuned.
+_LINGER_RATIO = 1.25  # Once found, motion lasts while the ratio of levels stays above this.
+_HEAVY_RATIO = 5.0  # Heavy motion has this many times the resting level; the value was tuned.
 _MARGIN = 2  # Seconds of light motion on each side: the body tenses, and the bed rings.
 
 

@@ -13,8 +13,8 @@ from . import dragonfly
 from .scan import scan
 from .trace import RATE, SHORTEST, Indices, Trace, labelled, peaks
 
-_BOUNDS = np.array([(0.0, 1.0), (0.2, 0.9)])
-_NEIGHBOURS = 2  # Peaks on each side.
+_BOUNDS = np.array([(0.0, 1.0), (0.2, 0.9)])  # The heights and spacings that tuning tries.
+_NEIGHBOURS = 2  # A peak is held against this many on each side.
 
 
 class MaximaRule(Result):
@@ -71,19 +71,19 @@ def tune_maxima(
     iterations = _checks.integer("iterations", iterations, least=1)
     seed = _checks.integer("seed", seed)
     sections = [
-        (_heights(trace), trace.period, marks[known[marks]], known)
-        for trace, marks, known in labelled(x, fs, beats)
+        (_heights(trace), trace.period, labels[known[labels]], known)
+        for trace, labels, known in labelled(x, fs, beats)
     ]
 
     def loss(point: Floats) -> float:
         rule, hits, total = MaximaRule(*point), 0, 0
-        for heights, period, marks, known in sections:
+        for heights, period, labels, known in sections:
             found = _pick(heights, period, rule)
             found = found[known[found]]
             # The pairs are one to one, as beats lie further apart than this reach is wide.
-            reach = np.searchsorted(found, marks + 7, "right") - np.searchsorted(found, marks - 7)
+            reach = np.searchsorted(found, labels + 7, "right") - np.searchsorted(found, labels - 7)
             hits += int(np.count_nonzero(reach))
-            total += len(found) + len(marks)
+            total += len(found) + len(labels)
         return 1 - 2 * hits / total
 
     default = MaximaRule()

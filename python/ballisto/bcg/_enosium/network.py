@@ -16,12 +16,12 @@ from ...beats import Beats
 from .scan import scan
 from .trace import RATE, SHORTEST, Indices, Trace, cut, peaks, snap
 
-FORMAT_VERSION = 1  # It covers the layout of the file and the meaning of `inputs`.
+FORMAT_VERSION = 1  # The version covers the layout of the file and the meaning of `inputs`.
 HALF = 11  # Samples on each side of the centre of the window in question: 0.22 s in all.
 
 _DETAIL = 30  # Samples on each side that are seen one by one.
 _CONTEXT = np.arange(-20, 21) / 8  # Usual intervals from the centre at which the tops are seen.
-_HOP = 4
+_HOP = 4  # Samples from one window to the next.
 _BLUR = (0.5, 0.9, 0.99, 1, 0.99, 0.9, 0.5)  # Votes within 30 ms agree; the slope marks the middle.
 _SPACING = 0.55  # The least between beats, in usual intervals.
 _VOTES = 0.25  # The least share of windows that must vote for a beat.
@@ -111,8 +111,8 @@ def _pick(trace: Trace, network: Network) -> Indices:
     centres = np.arange(0, len(trace.values), _HOP)
     presence, position = forward(network.layers, inputs(trace, centres)).T
     places = np.round(centres + HALF * np.clip(position, -1, 1)).astype(np.intp)
-    chances = (1 + np.tanh(presence / 2)) / 2
-    tally = np.bincount(np.clip(places, 0, len(trace.values) - 1), chances, len(trace.values))
+    probabilities = (1 + np.tanh(presence / 2)) / 2
+    tally = np.bincount(np.clip(places, 0, len(trace.values) - 1), probabilities, len(trace.values))
     # As a share of all the windows that hold the place.
     votes = np.convolve(tally.astype(np.float64), _BLUR, "same") * (_HOP / (2 * HALF + 1))
     found = peaks(votes, max(SHORTEST * RATE, _SPACING * trace.period))

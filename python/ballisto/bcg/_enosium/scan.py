@@ -13,16 +13,16 @@ from .trace import LONGEST, SHORTEST, Indices, Trace, cut, traces
 
 _REACH = 50  # Samples on each side of a beat that make up its shape.
 _NEAR = 15  # Samples from the trace's peak within which J is sought.
-_LIKENESS = 35  # Samples on each side over which a beat is compared with the others.
-_SLACK = 3  # Samples by which that comparison may move it.
+_FIT_REACH = 35  # Samples on each side over which a beat is correlated with the others.
+_SLACK = 3  # Samples by which a beat may move to correlate best.
 _FEWEST = 4  # Beats from which a shape can be learnt.
-_EVIDENCE = 0.6  # The least for a heartbeat. Gaussian noise gives about 0,
-_CHANCE = 18.0  # and seldom more than this over the number of peaks.
-_UNEVEN = 0.2  # The typical relative change between intervals from which that is doubled.
+_EVIDENCE = 0.6  # The least evidence for a heartbeat. Gaussian noise gives about 0.
+_SIGNIFICANCE = 18.0  # Noise seldom has more evidence than this over the number of peaks.
+_UNEVEN = 0.2  # From this typical relative change between intervals, twice the evidence is needed.
 _CREST = 2.3  # The least height of a typical beat, in RMS.
-_STEP = 3.0  # The ratio of levels from which a section is judged in two parts.
-_SHARE = 0.4  # Of the usual evidence, that a stretch of beats must have.
-_NEIGHBOURS = 9
+_STEP = 3.0  # The ratio of levels from which a section is tested in two parts.
+_SHARE = 0.4  # A stretch of beats must have this share of the usual evidence.
+_NEIGHBOURS = 9  # Beats over which the local evidence and the local interval are taken.
 _TRUSTED = 0.5  # The least quality at both ends of an interval.
 _SPREAD = 1.35  # The most that an interval may differ from those round it, as a factor.
 
@@ -33,22 +33,21 @@ def scan(
     """The beats in ``(samples, channels)`` `x`; `pick` gives a trace's J peaks."""
     parts, latest, shape = [], -np.inf, None
     for trace in traces(x, fs, still):
-        marks = pick(trace)
-        if len(marks) < _FEWEST:
+        points = pick(trace)
+        if len(points) < _FEWEST:
             continue
-        real = _repeating(trace, marks)
+        real = _repeating(trace, points)
         if np.count_nonzero(real) < _FEWEST:
             continue
-        at, quality = _align(trace.values, marks, real)
-        marks = np.round(at).astype(np.intp)
-        shift, shape = _to_j_wave(trace, marks[real], shape)
-        at += shift + np.mean((marks - at)[real])
+        at, quality = _align(trace.values, points, real)
+        points = np.round(at).astype(np.intp)
+        shift, shape = _to_j_wave(trace, points[real], shape)
+        at += shift + np.mean((points - at)[real])
         times = trace.start + at / trace.rate
         intervals = _intervals(times, quality, np.cumsum(trace.gaps), at)
         # Sections overlap, lest a beat on the seam be left to the other by both.
-        kept = (
-            real & (times > max(trace.first - SHORTEST, latest + SHORTEST)) & (times < trace.last)
-        )
+        earliest = max(trace.first - SHORTEST, latest + SHORTEST)
+        kept = real & (times > earliest) & (times < trace.last)
         kept &= (at >= 0) & (at <= len(trace.gaps) - 1)
         kept[kept] = ~(trace.gaps[at[kept].astype(int)] | trace.gaps[np.ceil(at[kept]).astype(int)])
         if kept.any():
@@ -60,23 +59,23 @@ def scan(
     return Beats.concatenate(parts)
 
 
-def _repeating(trace: Trace, marks: Indices) -> NDArray[np.bool_]:
-    """Which marks lie among others that share more of a shape than peaks of noise would."""
+def _repeating(trace: Trace, points: Indices) -> NDArray[np.bool_]:
+    """Which `points` lie among others that share more of a shape than peaks of noise would."""
     from scipy.ndimage import median_filter
 
-    windows = cut(trace.values, marks, _REACH) * np.sqrt(np.hanning(2 * _REACH + 1))
+    windows = cut(trace.values, points, _REACH) * np.sqrt(np.hanning(2 * _REACH + 1))
     spectra = np.fft.rfft(np.fft.ifftshift(windows, axes=1))
     # Where the level steps, one side may be an empty bed, which must not dilute the other.
-    low, high = np.quantile(trace.level[marks], (0.05, 0.95))
-    loud = trace.level[marks] > (np.sqrt(low * high) if high > _STEP * low else -1)
+    low, high = np.quantile(trace.level[points], (0.05, 0.95))
+    loud = trace.level[points] > (np.sqrt(low * high) if high > _STEP * low else -1)
     sides = [side for side in (loud, ~loud) if np.count_nonzero(side) >= _FEWEST]
-    real = np.zeros(len(marks), dtype=bool)
+    real = np.zeros(len(points), dtype=bool)
     for side in sides:
         evidence = _evidence(spectra, side)
         usual = evidence[side].mean()
         # Spiky noise shares a little shape, but has no rhythm.
-        uneven = np.median(np.abs(np.diff(np.log(np.diff(marks[side]))))) > _UNEVEN
-        needed = max(_EVIDENCE, _CHANCE / side.sum()) * (2 if uneven else 1)
+        uneven = np.median(np.abs(np.diff(np.log(np.diff(points[side]))))) > _UNEVEN
+        needed = max(_EVIDENCE, _SIGNIFICANCE / side.sum()) * (2 if uneven else 1)
         # A steady hum has both, but its peaks stand hardly above its RMS.
         if usual > needed and np.median(windows[side, _REACH]) > _CREST:
             # Beats go on through light motion, but a quieter side must stand by itself.
@@ -101,24 +100,24 @@ def _evidence(spectra: NDArray[np.complex128], among: NDArray[np.bool_]) -> Floa
     return np.sum(rest * others.conj(), axis=1).real
 
 
-def _align(values: Floats, marks: Indices, real: NDArray[np.bool_]) -> tuple[Floats, Floats]:
-    """Where near its mark each beat best fits the average one, and their correlation there."""
-    mean = cut(values, marks[real], _LIKENESS).mean(axis=0)
-    fit = np.correlate(np.pad(values, _LIKENESS), mean, "valid")
-    best = marks + np.argmax(cut(fit, marks, _SLACK), axis=1) - _SLACK
+def _align(values: Floats, points: Indices, real: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+    """Where near its point each beat best fits the average one, and their correlation there."""
+    mean = cut(values, points[real], _FIT_REACH).mean(axis=0)
+    fit = np.correlate(np.pad(values, _FIT_REACH), mean, "valid")
+    best = points + np.argmax(cut(fit, points, _SLACK), axis=1) - _SLACK
     best = np.clip(best, 0, len(values) - 1)
-    sizes = np.linalg.norm(cut(values, best, _LIKENESS), axis=1) * np.linalg.norm(mean)
-    sizes[sizes == 0] = np.inf  # The network can put a mark in a gap, which holds zeros.
+    sizes = np.linalg.norm(cut(values, best, _FIT_REACH), axis=1) * np.linalg.norm(mean)
+    sizes[sizes == 0] = np.inf  # The network can put a point in a gap, which holds zeros.
     return refine_peaks(fit, best), np.clip(fit[best] / sizes, 0, 1) * real
 
 
-def _to_j_wave(trace: Trace, marks: Indices, before: Floats | None) -> tuple[float, Floats]:
-    """Samples from the marks to the J wave, and the average beat centred on it.
+def _to_j_wave(trace: Trace, points: Indices, before: Floats | None) -> tuple[float, Floats]:
+    """Samples from the points to the J wave, and the average beat centred on it.
 
     J is the largest wave of the first clear channel. While the beat keeps the shape that it had
     `before`, the same wave is kept, even if another has outgrown it.
     """
-    beats = cut(trace.channels, marks, 2 * _REACH)
+    beats = cut(trace.channels, points, 2 * _REACH)
     beats /= np.linalg.norm(beats, axis=2, keepdims=True) + 1e-300
     mean = beats.mean(axis=1)
     reach = min(_REACH - 1, int(trace.period / 2))

@@ -18,7 +18,7 @@ _TOP = 3.0  # Hz, of the series' last term.
 _DEVIATIONS = (0.05, 5.0)
 # The threshold, as a share of a typical beat's excess, by usual intervals since the last beat.
 _WAITS, _THRESHOLDS = (0.4, 0.9, 1.5), (0.9, 0.4, 0.3)
-_SPACING = 0.55  # Of the usual interval: within it the greater excess takes the beat.
+_SPACING = 0.55  # Within this share of the usual interval, the greater excess takes the beat.
 
 
 def detect(x: NDArray[Any], fs: float, still: NDArray[np.bool_]) -> Beats:

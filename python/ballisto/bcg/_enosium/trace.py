@@ -20,18 +20,20 @@ from ...beats import Beats, as_beats
 from .._motion import HEAVY, motion
 
 RATE = 100.0  # Hz, of a trace, to within 0.2%.
-SHORTEST, LONGEST = 0.27, 2.2  # Seconds between beats: 200 and 30 a minute, with some room.
+# Seconds between beats: 200 and 30 a minute, with some room. They are narrower than the library's
+# limits, as they also space the peaks and bound the search for the period. The room was tuned.
+SHORTEST, LONGEST = 0.27, 2.2
 
-_SECTION = 30.0  # Seconds, at most,
-_MARGIN = 5.0  # and this much more on each side.
+_SECTION = 30.0  # The most seconds that a section answers for.
+_MARGIN = 5.0  # Seconds that a section sees beyond each of its ends.
 _LEAST = 4.0  # Seconds without which no beat can be told from noise.
 _EDGES = (2.0, 6.0, 14.0, 40.0)  # Hz. A bed moves in the lower bands, a chest in the upper.
 _LEVEL = 2.5  # Seconds over which the gain is levelled: more than the longest interval.
 _FLAT = 0.5  # Seconds without any change that count as a gap.
-_LONG_GAP = 8  # Whole seconds.
+_LONG_GAP = 8  # Whole seconds of a gap after which the shape may be another.
 _FEWEST_LABELS = 10
-_STARTS = 4
-_ROUNDS = 4
+_STARTS = 4  # Bands from which the search for the weights starts.
+_ROUNDS = 4  # Refinements of the weights from each start.
 _BLOCK = 100  # Samples: most blocks of this length hold a beat.
 _REGULAR = 0.2  # The least autocorrelation of a rhythm that has a period.
 
@@ -64,16 +66,13 @@ def traces(x: NDArray[Any], fs: float, still: NDArray[np.bool_]) -> Iterator[Tra
             continue
         edges = np.linspace(begin, end, math.ceil((end - begin) / _SECTION) + 1)
         for first, last in pairwise(edges):
-            low, high = (
-                round(t * fs) for t in np.clip((first - _MARGIN, last + _MARGIN), begin, end)
-            )
+            span = np.clip((first - _MARGIN, last + _MARGIN), begin, end)
+            low, high = (round(t * fs) for t in span)
             bands, gaps, rate = _bands(x[low:high], fs)
             if bands.size and np.count_nonzero(~gaps) >= _LEAST * rate:
                 values, level = _combine(bands, gaps)
-                channels = bands.sum(axis=0)
-                yield Trace(
-                    values, level, channels, gaps, _period(values), rate, low / fs, first, last
-                )
+                channels, period = bands.sum(axis=0), _period(values)
+                yield Trace(values, level, channels, gaps, period, rate, low / fs, first, last)
 
 
 def labelled(
@@ -81,7 +80,7 @@ def labelled(
 ) -> Iterator[tuple[Trace, Indices, NDArray[np.bool_]]]:
     """Each trace, its own peaks for `beats`, and the samples for which the labels can answer.
 
-    Labels may mark another wave, so each section's are moved by the lag that suits it best.
+    Labels may lie on another wave, so each section's are moved by the lag that suits it best.
     """
     times = as_beats(beats).times
     count = 0
@@ -91,15 +90,15 @@ def labelled(
         near = times[slice(*np.searchsorted(times, seconds[[0, -1]]))]
         if len(near) < 2:
             continue
-        marks = np.round((near - trace.start) * trace.rate).astype(np.intp)
+        points = np.round((near - trace.start) * trace.rate).astype(np.intp)
         reach = round(0.45 * RATE)
-        lag = int(np.argmax(cut(trace.values, marks, reach).sum(axis=0))) - reach
+        lag = int(np.argmax(cut(trace.values, points, reach).sum(axis=0))) - reach
         known = (seconds >= trace.first) & (seconds < trace.last) & ~trace.gaps
-        marks = snap(trace.values, marks + lag)
+        points = snap(trace.values, points + lag)
         # Nothing is known beyond the labels' ends.
-        known[: max(marks[0] - reach // 2, 0)] = known[marks[-1] + reach // 2 :] = False
-        count += int(np.count_nonzero(known[marks]))
-        yield trace, marks, known
+        known[: max(points[0] - reach // 2, 0)] = known[points[-1] + reach // 2 :] = False
+        count += int(np.count_nonzero(known[points]))
+        yield trace, points, known
     if count < _FEWEST_LABELS:
         raise ValueError(
             f"at least {_FEWEST_LABELS} beats must lie in usable signal, got {count} of "
@@ -115,9 +114,9 @@ def cut(values: Floats, centres: Indices, reach: int) -> Floats:
     return windows[..., np.clip(centres, 0, values.shape[-1] - 1), :]
 
 
-def snap(values: Floats, marks: Indices) -> Indices:
-    """The highest sample within 30 ms of each mark, once each."""
-    moved = marks + np.argmax(cut(values, marks, 3), axis=1) - 3
+def snap(values: Floats, points: Indices) -> Indices:
+    """The highest sample within 30 ms of each point, once each."""
+    moved = points + np.argmax(cut(values, points, 3), axis=1) - 3
     return np.unique(np.clip(moved, 0, len(values) - 1))
 
 
@@ -140,7 +139,10 @@ def _stretches(x: NDArray[Any], fs: float, still: NDArray[np.bool_]) -> Floats:
 
 
 def _bands(x: NDArray[Any], fs: float) -> tuple[Floats, NDArray[np.bool_], float]:
-    """The usable channels as ``(bands, channels, samples)`` near `RATE`, their gaps and rate."""
+    """The usable channels as ``(bands, channels, samples)`` near `RATE`, their gaps and rate.
+
+    It does without the library's resampler, as the FFT that splits the bands resamples them too.
+    """
     from scipy import fft
 
     rows = np.array(x.T, dtype=np.float64, order="C")
@@ -193,9 +195,8 @@ def _combine(bands: Floats, gaps: NDArray[np.bool_]) -> tuple[Floats, Floats]:
     inverse = np.linalg.inv(covariance + 0.05 * np.eye(len(levelled)))
 
     # Each start is tried both ways up, so that polarity cannot matter.
-    starts = np.eye(len(levelled))[
-        np.argsort(-np.sum(levelled**2 * np.abs(levelled), axis=1))[:_STARTS]
-    ]
+    peakiest = np.argsort(-np.sum(levelled**2 * np.abs(levelled), axis=1))[:_STARTS]
+    starts = np.eye(len(levelled))[peakiest]
     trials = np.concatenate([starts, -starts])
     origins = np.arange(0, len(gaps) - _BLOCK + 1, _BLOCK)
     for _ in range(_ROUNDS):

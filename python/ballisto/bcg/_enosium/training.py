@@ -13,7 +13,7 @@ from .trace import labelled
 
 _WIDTHS = (INPUTS, 64, 32, 2)
 _BATCH = 512
-_SHARE = 0.2  # Of all windows: neighbours teach nearly the same.
+_SHARE = 0.2  # Only this share of the windows is used, as neighbours teach nearly the same.
 
 
 def train_network(
@@ -74,9 +74,9 @@ def _examples(
 ) -> tuple[Singles, Singles]:
     """Windows, and how far the nearest beat lies from each one's centre, in half windows."""
     windows, offsets = [], []
-    for trace, marks, known in labelled(x, fs, beats):
+    for trace, labels, known in labelled(x, fs, beats):
         centres = np.flatnonzero(known & (rng.random(len(known)) < _SHARE))
-        nearest = marks[np.searchsorted((marks[1:] + marks[:-1]) / 2, centres)]
+        nearest = labels[np.searchsorted((labels[1:] + labels[:-1]) / 2, centres)]
         windows.append(inputs(trace, centres))
         offsets.append((nearest - centres) / HALF)
     return np.concatenate(windows), np.concatenate(offsets, dtype=np.float32)

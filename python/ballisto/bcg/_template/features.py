@@ -11,7 +11,7 @@ from ..._checks import Floats
 from ..._filters import bridge_gaps, runs
 from ..._kernels import kernels
 from . import constants as const
-from .constants import CELL, ORDER, RATE, SPLIT_REACH
+from .constants import CELL, LOW_SHARE, ORDER, RATE, SPLIT_REACH
 
 Singles = NDArray[np.float32]
 Indices = NDArray[np.int64]
@@ -95,10 +95,8 @@ def _whitener(row: Singles) -> Floats:
     # Whitening in full would lift the bands where a clean signal has nothing to say. The floor
     # comes from the top of the spectrum, not from the power, which a tone may hold nearly all of.
     full = fit(1e-5 * r[0] + 1e-30)
-    response = np.sort(np.abs(_FOURIER @ full))
-    return fit(
-        const.WHITENER_FLOOR * abs(full @ r[: ORDER + 1]) / response[const.TONE_WIDTH_HZ] ** 2
-    )
+    lowest = np.sort(np.abs(_FOURIER @ full))[const.TONE_WIDTH_HZ]
+    return fit(const.WHITENER_FLOOR * abs(full @ r[: ORDER + 1]) / lowest**2)
 
 
 def extract(x: NDArray[Any], first: float, fs: float, still: Mask) -> Features:
@@ -134,9 +132,7 @@ def extract(x: NDArray[Any], first: float, fs: float, still: Mask) -> Features:
             white[start : stop + ORDER] = 0.0
         low = _filter(white, _LOW, SPLIT_REACH)
         white -= low
-        for band, (part, share) in enumerate(
-            ((low, const.LOW_SHARE), (white, 1.0 - const.LOW_SHARE))
-        ):
+        for band, (part, share) in enumerate(((low, LOW_SHARE), (white, 1.0 - LOW_SHARE))):
             part = kernels.bcg_level(part, floors, const.LEVEL_REACH, const.BURST)
             rows[channels + band] += np.abs(part)
             part *= math.sqrt(share)

@@ -25,11 +25,8 @@ def _tallest(values: Singles, apart: int) -> Indices:
 def _guesses(rows: Singles) -> list[Indices]:
     """The peaks of each envelope, and the likes of a few loud stretches."""
     count = rows.shape[1] - LENGTH + 1
-    bump = np.hanning(17).astype(np.float32)[np.newaxis]
-    low, high = (
-        kernels.bcg_correlate(row[np.newaxis], bump)[LEAD - 8 :][:count]
-        for row in rows[-ENVELOPES:]
-    )
+    bump, envelopes = np.hanning(17).astype(np.float32)[np.newaxis], rows[-ENVELOPES:, np.newaxis]
+    low, high = (kernels.bcg_correlate(row, bump)[LEAD - 8 :][:count] for row in envelopes)
     both, apart = low + high, GUESS_SPACING
     guesses = [_tallest(low, apart), _tallest(high, apart), _tallest(low, 2 * apart)]
     guesses.append(_tallest(both, apart // 2))
@@ -57,13 +54,13 @@ def _centre(rows: Singles, starts: Indices) -> Indices:
 
 
 def merit(rows: Singles, starts: Indices) -> float:
-    """The energy that the mean of the beats at `starts` explains, discounted for their number."""
+    """The energy that the mean of the beats at `starts` explains, penalised for their number."""
     if len(starts) < const.FEWEST_BEATS:
         return 0.0
     template, _ = ensemble_sum(rows, starts)
     counts = 1 + np.count_nonzero(np.diff(starts)[:, np.newaxis] > np.arange(LENGTH), axis=0)
     explained = template.sums**2 @ (1 / counts) - template.squares * (LENGTH / counts.sum())
-    explained[-ENVELOPES:] *= 0.05
+    explained[-ENVELOPES:] *= const.ENVELOPE_MERIT
     energy = float(explained.sum() - const.TIMING_GAIN * len(starts))
     return energy / len(starts) ** const.COMPLEXITY_PENALTY
 

@@ -90,7 +90,7 @@ def find_sequence(
     # The RMS of Gaussian noise is 1.25 times its mean size, which jolts disturb less.
     level = 1.25 * float(np.abs(score).sum()) / usable + 1e-9
     power = float(score @ score) / usable + 1e-18
-    explained = (response @ response) / (rhythm.period * RATE) / power
+    explained = float(response @ response) / (rhythm.period * RATE) / power
     noise = level * math.sqrt(max(1.0 - explained, const.LEAST_NOISE_SHARE))
     slope = min(noise**-2, const.STEEPEST)
     # A peak that the beat before explains, as its second sound or its ringing, loses that much.

@@ -95,13 +95,13 @@ class Tracker:
         features, parts = window.features, []
         size, short = len(features.usable), const.TRAINING // 2
         found = apply_model(features, self._model) if self._model else None
-        # The last window may have seen too little after a change in its final 10 s.
-        earliest = max(self._last_adapted + 1, self.done - 10)
+        earliest = max(self._last_adapted + 1, self.done - const.LOOK_BACK_S)
         for start, stop in pairwise([*change_points(features, found, self._model), size]):
             time = window.time(start)
             if not earliest < time < until:
                 continue
-            if patient and stop == size and stop - start < short and time > self.done + 2:
+            advanced = time > self.done + const.LEAST_ADVANCE_S
+            if patient and stop == size and stop - start < short and advanced:
                 until = time - 1
                 break
             emitted, found = self._relearn(window, found, until=time, horizon=time)
@@ -171,7 +171,7 @@ class Tracker:
         searching = self._state is State.SEARCHING
         least = const.LEAST_FIRST_TRAINING if searching else const.LEAST_TRAINING
         for start, stop in runs(misfit).tolist() if np.count_nonzero(misfit) >= least else ():
-            if window.time(stop) > self.done + 2 and window.time(start) < until:
+            if window.time(stop) > self.done + const.LEAST_ADVANCE_S and window.time(start) < until:
                 pieces = -(-(stop - start) // most)
                 for piece in range(pieces):
                     first = start + (stop - start - most) * piece // max(pieces - 1, 1)
