@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 BEAT_SYMBOLS = "NLRBAaJSVrFejnE/fQ?"
+NORMAL_SYMBOLS = "NLRej"
+FIBRILLATION = ("AFIB", "AFIB/AFL")
 VHD_AXES = ("AccX", "AccY", "AccZ", "GyroX", "GyroY", "GyroZ")
 BED_CELLS = ("BCG0", "BCG1", "BCG2", "BCG3")
 MATTRESS_RATE = 226.0
@@ -43,11 +45,20 @@ class Record:
 
 
 def mitdb(data: Path) -> Iterator[Record]:
-    """MIT-BIH. Score ``samples[:, 0]``, ignoring flutter. Label: `symbols`, one a beat."""
+    """MIT-BIH. Score ``samples[:, 0]``, ignoring flutter.
+
+    Labels, one a beat: `symbols` and `rhythm`.
+    """
+    import wfdb
+
     for head, times, symbols in _annotated(data / "mitdb", "atr"):
+        notes = np.array(wfdb.rdann(str(data / "mitdb" / head[0]), "atr").aux_note)
+        latest = np.maximum.accumulate(np.where(symbols == "+", np.arange(len(symbols)), 0))
+        rhythm = np.strings.strip(notes, "(\0")[latest]
         beat = np.isin(symbols, list(BEAT_SYMBOLS))
         flutter = zip(times[symbols == "["], [*times[symbols == "]"], np.inf], strict=False)
-        yield Record(*head, times[beat], list(flutter), {"symbols": symbols[beat]})
+        labels = {"symbols": symbols[beat], "rhythm": rhythm[beat]}
+        yield Record(*head, times[beat], list(flutter), labels)
 
 
 def ludb(data: Path) -> Iterator[Record]:
@@ -121,3 +132,32 @@ def _annotated(
         record, marks = wfdb.rdrecord(base), wfdb.rdann(base, extension)
         head = header.stem, float(record.fs), list(record.sig_name), record.p_signal
         yield head, marks.sample / record.fs, np.array(marks.symbol)
+
+
+def exercise(data: Path) -> Iterator[Record]:
+    """Healthy people, 30 s each: ``"ECG"``, ``"AccZ"`` and ``"PCG"``, with R peaks.
+
+    Labels: `person` and `after_exercise` (0 or 1). Person 1's lead is barely readable.
+    """
+    with open(data / "exercise" / "labels.csv", newline="") as file:
+        rows = {row["record"]: row for row in csv.DictReader(file)}
+    for head, times, _ in _annotated(data / "exercise", "atr"):
+        labels = {key: int(rows[head[0]][key]) for key in ("person", "after_exercise")}
+        yield Record(*head, times, labels=labels)
+
+
+def rhythms(data: Path, database: str, *, set_aside: bool) -> Iterator[Record]:
+    """``"afdb"`` or ``"vitaldb"``: beats with no signal. Every third person is set aside.
+
+    Labels, one a beat: `rhythm` and, in vitaldb, `beat` and `bad_signal`.
+    """
+    from pyarrow import parquet
+
+    table = parquet.read_table(data / "rhythm" / f"{database}.parquet")
+    columns = {name: table[name].to_numpy() for name in table.column_names}
+    people, times = columns.pop("record").astype(str), columns.pop("time")
+    for number, name in enumerate(np.unique(people).tolist()):
+        if (number % 3 == 2) == set_aside:
+            beats, rows = np.unique(times[people == name], return_index=True)
+            labels = {key: column[people == name][rows] for key, column in columns.items()}
+            yield Record(name, np.nan, [], np.empty((0, 0)), beats, labels=labels)

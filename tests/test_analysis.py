@@ -283,6 +283,7 @@ def test_a_fault_within_a_stage_warns_and_spares_the_others(truth, monkeypatch):
         summary = analyze(truth.recording, settings=replace(QUICK, stop=20)).summary
     assert summary["skipped"]["breathing"].startswith("it failed: operands")
     assert summary["details"]["failed_stages"] == ["breathing"]
+    assert summary["flags"] == ["failed_stage"]
     assert summary["dba_peak_norm"] > 0
 
 

@@ -129,8 +129,9 @@ def test_an_exit_needs_no_motion_and_a_knock_is_no_entry(size):
 
 
 @pytest.mark.parametrize("x", [hiss(90), hiss(90, 0) + 3, hiss(90).cumsum(), hiss(90) * np.nan])
-def test_a_recording_without_a_heartbeat_is_empty(x):
+def test_a_recording_without_a_sign_of_life_is_unknown(x):
     found = bcg.activity(x, FS)
+    assert found.unknown.all()
     assert not found.occupied.any()
     assert not found.motion.any()
 
@@ -167,6 +168,12 @@ def test_stray_beats_in_an_empty_bed_are_no_entry():
     truth = simulate.recording(duration=200, fs=FS, noise=0.02, exits=[(80, 200)])
     found = bcg.activity(truth.bcg, FS, beats=[*truth.j_times, *range(130, 137)])
     assert_array_equal(found.occupied, truth.occupied)
+
+
+def test_the_breaths_of_a_stay_do_not_vouch_for_the_noise_of_an_empty_bed():
+    for seed in range(8):
+        made = simulate.recording(fs=100, duration=300, noise=0.25, exits=[(100, 160)], seed=seed)
+        assert not bcg.activity(made.bcg, made.fs).occupied[105:155].any()
 
 
 def test_a_restless_sleeper_is_present_though_no_beat_is_found():

@@ -323,3 +323,14 @@ def test_a_report_for_each_recording_is_an_option_whatever_its_name(tmp_path):
     assert (tmp_path / "out" / folder / "report.html").stat().st_size > 10_000
     assert f'href="{folder}/report.html"' in (tmp_path / "out/report.html").read_text("utf-8")
     assert cohort.run(tmp_path, tmp_path / "out", executor=NoWork()).reused == 1
+
+
+def test_flags_are_a_column_and_the_report_counts_them(tmp_path):
+    source = write_inputs(tmp_path / "in", "a")
+    for name in "bc":
+        write_edf(source / f"{name}.edf", ecg=False, duration=3)
+    result = cohort.run(source, tmp_path / "out", workers=1, progress=False)
+    flags = "no_beats;unknown_presence"
+    assert column(result, "flags") == {"a.edf": None, "b.edf": flags, "c.edf": flags}
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "<td>no_beats</td><td>2</td><td>b.edf, c.edf</td>" in page

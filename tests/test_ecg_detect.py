@@ -161,6 +161,14 @@ def test_the_back_ends_agree_in_heavy_noise(on_each_backend, fs):
         assert_allclose(other, first, rtol=0, atol=1e-9)
 
 
+def test_an_interval_is_withheld_for_a_peak_that_is_nearly_a_beat(backend):
+    x, extra = heart(noise=0.03)[1], heart(TIMES[25:26] + 0.42, noise=0)[1]
+    found = [ecg.detect(x + size * extra, FS) for size in np.linspace(0, 1, 51)]
+    outcomes = [(len(beats) - len(TIMES), np.isnan(beats.intervals[1:]).sum()) for beats in found]
+    ignored, doubted, counted = (0, 0), (0, 1), (1, 0)
+    assert list(dict.fromkeys(outcomes)) == [ignored, doubted, counted]
+
+
 def test_bad_arguments_are_named():
     with pytest.raises(ValueError, match=r"fs must be from 50 .* got 0\.004"):
         ecg.detect(np.zeros(9), 0.004)

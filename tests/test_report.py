@@ -58,6 +58,18 @@ def test_a_report_from_a_stored_result_has_every_section_and_its_figures(saved):
         assert np.asarray(Image.open(io.BytesIO(base64.b64decode(picture))).convert("L")).std() > 5
 
 
+def test_a_report_shows_each_flag_with_its_signal_and_the_variability_over_time(tmp_path):
+    truth = simulate.recording(duration=650, fs=100, channels=1, ectopy=0.1)
+    quick = Settings(ecg="ECG", skip=["waves"])
+    result = analyze(truth.recording, settings=quick)
+    assert result.summary["flags"] == ["ectopic_beats"]
+    shown = result.arrays["flag_ectopic_beats_ecg_times"]
+    assert truth.ectopic[(truth.r_times > shown[0]) & (truth.r_times < shown[-1])].sum() >= 2
+    page = Page(report.write(result, tmp_path))
+    for text in ("\nFlags\n", result.summary["notes"][0], "An example of ectopic_beats", "SDANN"):
+        assert page.text.count(text) == 1
+
+
 def test_a_report_asks_for_nothing_and_runs_nothing(saved):
     page = Page(saved / "report.html")
     assert all(link.startswith("data:") for link in page.links)

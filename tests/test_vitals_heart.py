@@ -49,11 +49,66 @@ def test_missed_and_extra_beats_do_not_move_the_rate():
     assert vitals.heart_rate(beats, keep_outliers=True).values[0] < 72
 
 
-def test_an_irregular_rhythm_is_kept():
+@pytest.mark.parametrize(
+    "pattern",
+    [(0.55, 1.15), (0.85, 0.55, 1.15), (0.8, 1.6), (0.8, 0.8, 0.8, 1.6), (0.8,) * 30 + (5,)],
+)
+def test_every_real_beat_and_every_pause_counts_in_the_rate(pattern):
+    beats = np.cumsum([0, *pattern * 40])
+    (rate,) = vitals.heart_rate(beats, window=beats[-1]).values
+    assert rate == pytest.approx(60 / np.mean(pattern))
+
+
+def test_an_interval_that_a_detector_vouches_for_counts_though_it_is_doubled():
+    times = np.delete(np.arange(0, 30, 0.8), 20)
+    beats = Beats(times, np.diff(times, prepend=np.nan), np.full(len(times), 0.95))
+    assert vitals.heart_rate(beats).values == pytest.approx(60 / np.diff(times).mean())
+
+
+def test_an_irregular_rhythm_has_no_variability_but_with_the_outliers():
     beats = simulate.recording(duration=300, fs=50, channels=1, irregularity=0.2).r_times
-    result = vitals.hrv(beats)
-    assert result.count > 0.95 * len(beats)
-    assert result.sdnn == pytest.approx(1000 * np.diff(beats).std(), rel=0.1)
+    assert all(np.isnan(getattr(vitals.hrv(beats), name)) for name in FIGURES)
+    result = vitals.hrv(beats, keep_outliers=True)
+    assert result.count == len(beats) - 1
+    assert result.sdnn == pytest.approx(1000 * np.diff(beats).std(ddof=1))
+
+
+def test_each_window_has_the_metrics_of_its_own_intervals():
+    beats = simulate.recording(duration=1210, fs=50, channels=1, heart_rate=[60, 80]).r_times
+    found, whole = vitals.hrv_windows(beats, duration=1600), vitals.hrv(beats)
+    np.testing.assert_array_equal(found.times, 300 * np.arange(6))
+    windows = (beats[1:] + beats[:-1]) // 600
+    own = [np.diff(beats)[windows == k] for k in range(4)]
+    for k, intervals in enumerate(own):
+        alone = vitals.hrv(np.cumsum([0, *intervals]))
+        for name in (*FIGURES, "count", "sd1", "sd2", "lf_hf", "lf_nu", "hf_nu"):
+            assert getattr(found, name)[k] == pytest.approx(getattr(alone, name))
+    assert np.isnan(found.sdnn[4:]).all()
+    assert found.nn_coverage == pytest.approx([100] * 4 + [3, 0], abs=1)
+    assert whole.sdann == pytest.approx(1e3 * np.std([each.mean() for each in own], ddof=1))
+    assert whole.sdnn_index == pytest.approx(1e3 * np.mean([each.std(ddof=1) for each in own]))
+    assert np.isnan(vitals.hrv(beats[beats < 300]).sdann)
+
+
+def test_the_poincare_axes_and_the_ratios_of_a_sine_have_closed_forms():
+    slow, fast = modulated(0.1, 0.04, 600), modulated(0.25, 0.02, 600)
+    half_step = np.pi * 0.1 * 0.8
+    result = vitals.hrv(slow)
+    assert (result.sd1, result.sd2) == pytest.approx(
+        (40 * np.sin(half_step), 40 * np.cos(half_step)), rel=0.01
+    )
+    both = vitals.hrv(np.cumsum(np.diff(slow)[:700] + np.diff(fast)[:700] - 0.8))
+    assert (both.lf_hf, both.lf_nu, both.hf_nu) == pytest.approx((4, 80, 20), rel=0.03)
+
+
+@pytest.mark.parametrize(("clean", "time", "spectral"), [(45, 0, 0), (100, 1, 0), (200, 1, 1)])
+def test_a_metric_that_rests_on_too_little_is_withheld_and_says_so(clean, time, spectral):
+    times = modulated(0.25, 0.04, 299)
+    intervals = np.where(times < clean, np.diff(times, prepend=np.nan), np.nan)
+    result = vitals.hrv(Beats(times, intervals, np.ones(len(times))))
+    assert np.isfinite([result.sdnn, result.rmssd, result.hf]).tolist() == [time, time, spectral]
+    covered = result.nn_coverage, result.pair_coverage, result.hf_coverage
+    assert covered == pytest.approx([clean / 3] * 3, abs=1)
 
 
 @given(st.lists(st.floats(0.75, 0.88), min_size=3, max_size=200))

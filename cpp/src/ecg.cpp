@@ -8,6 +8,7 @@
 
 #include "ecg_classifier.hpp"
 #include "ecg_lanes.hpp"
+#include "ecg_quality.hpp"
 #include "require.hpp"
 
 namespace ballisto::ecg {
@@ -21,8 +22,6 @@ constexpr int kKept = kWait + kEcgBehind;  // Frames that survive a slide of the
 constexpr int kFrames = kKept + 2048;      // Frames that the buffers hold.
 constexpr int kStride = (kFrames + kEcgSpare + 15) / 16 * 16;
 constexpr int kBlock = 512;  // Frames taken at a time, to stay in the first cache.
-// Seconds, as LONGEST in python/ballisto/_intervals.py. A longer interval is given as NaN.
-constexpr double kLongestInterval = 3;
 // Seconds. Unlike the library's 0.2 s, this drops a beat and not an interval. It lies below the
 // refractory time, and so acts only where locating the R peaks has drawn two beats together.
 constexpr double kShortestInterval = 0.15;
@@ -114,6 +113,7 @@ class Detector::Stream {
     last_time_ = -1e9;
     broken_ = true;
     classifier_ = {};
+    quality_ = {};
   }
 
   void copy(const double* from, int count, int at) {
@@ -188,8 +188,11 @@ class Detector::Stream {
     }
     peaks[peak_count_].frame = 2 * kFrames;
     for (; peaks[next_peak_].frame + kWait <= stop; ++next_peak_) {
-      if (classifier_.accepts(lanes, frames_, peaks + next_peak_))
-        emit(lanes, peaks[next_peak_].frame, beats);
+      if (classifier_.accepts(lanes, frames_, peaks + next_peak_)) {
+        emit(lanes, peaks[next_peak_], beats);
+      } else {
+        quality_.pass(peaks[next_peak_]);
+      }
     }
   }
 
@@ -242,14 +245,14 @@ class Detector::Stream {
     checked_ = std::max(checked_, stop);
   }
 
-  void emit(const EcgLanes& lanes, int frame, std::vector<Beat>& beats) {
-    const double place = locate(lanes, frame), time = place / fs_;
+  void emit(const EcgLanes& lanes, const EcgPeak& peak, std::vector<Beat>& beats) {
+    const EcgTrust trust = quality_.beat(frames_, peak, classifier_);
+    const double place = locate(lanes, peak.frame), time = place / fs_;
     const auto at = round_down(place);
     const char* missing = missing_.data() + (at - first_sample_);
     if (missing[0] || missing[1] || time - last_time_ < kShortestInterval) return;
     check_gaps(at);
-    const bool known = !broken_ && time - last_time_ <= kLongestInterval;
-    beats.push_back({time, known ? time - last_time_ : kNaN, classifier_.quality()});
+    beats.push_back({time, trust.interval && !broken_ ? time - last_time_ : kNaN, trust.quality});
     last_time_ = time;
     broken_ = false;
   }
@@ -261,6 +264,7 @@ class Detector::Stream {
     first_frame_ += frames;
     frame_count_ = kKept;
     classifier_.slide(frames);
+    quality_.slide(frames);
     std::copy(peaks_.begin() + next_peak_, peaks_.begin() + peak_count_, peaks_.begin());
     peak_count_ -= next_peak_;
     next_peak_ = 0;
@@ -290,6 +294,7 @@ class Detector::Stream {
   std::vector<double> taps_;
   EcgFrames frames_;
   EcgClassifier classifier_;
+  EcgQuality quality_;
   std::int64_t first_sample_, first_frame_;  // Where the buffers start in the signal.
   int sample_count_, frame_count_, peak_count_, next_peak_;
   std::int64_t gap_end_, checked_;

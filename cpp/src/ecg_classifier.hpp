@@ -8,6 +8,7 @@
 #include <cmath>
 #include <cstddef>
 #include <iterator>
+#include <utility>
 
 #include "ecg_inputs.hpp"
 #include "ecg_lanes.hpp"
@@ -37,7 +38,18 @@ struct EcgPeak {
   int frame;
   float height;
   EcgMatch match;  // The match with the usual class; its correlation is -1 until it is needed.
+  bool doubtful = false;  // It was rejected, but narrowly.
 };
+
+// The lowest of the envelope 0.1 to 0.27 s before a peak, and the same after it.
+inline std::pair<float, float> ecg_troughs(const float* envelope) {
+  float before = envelope[-12], after = envelope[12];
+  for (int k = 16; k <= 32; k += 4) {
+    before = std::min(before, envelope[-k]);
+    after = std::min(after, envelope[k]);
+  }
+  return {before, after};
+}
 
 // A morphology class: what recent beats of one shape looked like.
 struct EcgMorphology {
@@ -64,7 +76,9 @@ class EcgClassifier {
     other_match_ = {};
     if (!plain) {
       other_match_ = lanes.match(other_.shape, frames.bend + peak->frame, 1 / peak->height);
-      if (!(odds(lanes, frames, peak, since) > 0)) {
+      const double log_odds = odds(lanes, frames, peak, since);
+      if (!(log_odds > 0)) {
+        peak->doubtful = log_odds > kDoubtful;
         // At the slowest rates no second beat is in sight, so the next one must recall this one.
         if (seeded && height == usual_.height && height > 4 * noise_level_) other_ = usual_;
         return reject(*peak);
@@ -76,7 +90,10 @@ class EcgClassifier {
 
   // The last beat's class, and its correlation with the nearer class.
   EcgMorphology& morphology() { return was_usual_ ? usual_ : other_; }
-  double quality() const { return last_correlation_; }
+  double correlation() const { return last_correlation_; }
+
+  double period() const { return period_; }
+  double rr_variability() const { return rr_variability_; }
 
   // The frames have been renumbered.
   void slide(int frames) {
@@ -84,15 +101,18 @@ class EcgClassifier {
     rejected_frame_ -= frames;
   }
 
- private:
   // No beat follows another sooner than this.
   static constexpr double kRefractory = ecg_frames(0.183);
+
+ private:
   // Peaks closer than this are rivals for one beat.
   static constexpr int kRivalry = ecg_frames(0.25);
   // With no beat for so long, the rhythm is unknown.
   static constexpr double kLost = ecg_frames(3);
   // From this trust on, the rules may decide without the network.
   static constexpr double kTrusted = 6;
+  // The log odds of about one chance in five.
+  static constexpr double kDoubtful = -1.5;
 
   static double square(double value) { return value * value; }
   // 1 at 0, falling to a half at `width`.
@@ -170,7 +190,7 @@ class EcgClassifier {
     return square(correlation) * std::min(size, level) / std::max(0.5 * size, level);
   }
 
-  // The network's log odds that `peak` is a beat; -1 for a peak that is lost in the background.
+  // The network's log odds that `peak` is a beat. A peak that is lost in the background is none.
   double odds(const EcgLanes& lanes, const EcgFrames& frames, EcgPeak* peak, double since) const {
     const int frame = peak->frame;
     const double height = peak->height, unit = 1 / height;
@@ -182,12 +202,8 @@ class EcgClassifier {
       future += envelope[k];
     }
     const double background = 0.025 * (past + future);
-    if (height < 0.5 * background) return -1;
-    float before = envelope[-12], after = envelope[12];
-    for (int k = 16; k <= 32; k += 4) {
-      before = std::min(before, envelope[-k]);
-      after = std::min(after, envelope[k]);
-    }
+    if (height < 0.5 * background) return -HUGE_VAL;
+    const auto [before, after] = ecg_troughs(envelope);
     const EcgOutline outline = lanes.outline(frames, frame);
     const double travel = outline.travel * unit + 1e-3, bending = outline.bending * unit;
     const double roughness = outline.roughness * unit + 1e-3;

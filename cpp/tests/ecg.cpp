@@ -154,11 +154,26 @@ void bad_arguments_are_refused() {
   CHECK(detect(nullptr, 0, 250).empty());
 }
 
+void a_pause_is_an_interval_and_a_flat_lead_is_none() {
+  const auto noise = heart(250, 30, 0.02), clean = heart(250, 30, 0);
+  for (const bool flat : {false, true}) {
+    // Beats 10 to 13 are taken out.
+    auto x = noise;
+    for (auto i = std::size_t(250 * (beat_time(10) - 0.15)); i < 250 * (beat_time(14) - 0.15); ++i)
+      x[i] = flat ? 0 : x[i] - clean[i];
+    const auto beats = detect(x.data(), x.size(), 250);
+    CHECK(beats.size() == 26 && beats[10].quality > 0.9);
+    CHECK(flat ? std::isnan(beats[10].interval)
+               : std::fabs(beats[10].interval - (beat_time(14) - beat_time(9))) < 0.004);
+  }
+}
+
 }  // namespace
 
 int main() {
   return run_at_each_level({beats_lie_on_the_r_peaks, chunks_and_vector_levels_change_nothing,
                             any_bits_give_rising_times_inside_the_signal,
+                            a_pause_is_an_interval_and_a_flat_lead_is_none,
                             a_match_is_the_correlation_at_the_best_shift,
                             the_network_is_plain_matrix_products, bad_arguments_are_refused});
 }

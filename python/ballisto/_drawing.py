@@ -104,13 +104,17 @@ def dots(ax: "Axes", x: Floats, y: Floats, colour: str = BLUE, label: str | None
         ax.plot([], [], ".", color=colour, label=label)
 
 
-def activity_bars(ax: "Axes", motion: NDArray[Any], occupied: NDArray[np.bool_]) -> "Axes":
+def activity_bars(
+    ax: "Axes", motion: NDArray[Any], occupied: NDArray[np.bool_], unknown: NDArray[np.bool_]
+) -> "Axes":
     """Bars for occupancy, light motion and heavy motion, from a value for each second."""
     rows = {
         "Heavy motion": (motion == 2, RED),
         "Light motion": (motion == 1, ORANGE),
         "Occupied": (occupied, BLUE),
     }
+    if unknown.any():
+        rows["Unknown"] = unknown, GREY
     for row, (mask, colour) in enumerate(rows.values()):
         bars = [(start, stop - start) for start, stop in runs(mask)]
         # The edge keeps a few seconds visible in a whole night.

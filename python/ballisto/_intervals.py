@@ -1,4 +1,4 @@
-"""The limits on a beat interval, and which intervals belong to the prevailing rhythm."""
+"""The limits on a beat interval, and which intervals join two normal beats."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -8,33 +8,27 @@ from ._checks import Floats
 
 # Seconds: 300 and 20 beats a minute. A method that searches a narrower range says why beside it.
 SHORTEST, LONGEST = 0.2, 3.0
+PAUSE = 2.0  # Seconds from which an interval can be a pause, as is usual in Holter reports.
+LONGEST_PAUSE = 10.0  # Seconds. A longer silence is more likely the sensor's than the heart's.
 FEWEST = 3
-
-_LEAST_TOLERANCE = 0.2
-_MOST_TOLERANCE = 0.8  # Below 1, so that a missed beat stands out in any rhythm.
-_DEVIATIONS = 5.0
-_LEVEL_SPAN, _SCATTER_SPAN, _SCATTER_HOP = 11, 61, 10
+DROPPED = 1.7  # An interval this many times its neighbours holds a beat that is missing.
 
 
-def possible(intervals: Floats) -> NDArray[np.bool_]:
+def possible(intervals: Floats, longest: float = LONGEST) -> NDArray[np.bool_]:
     """Where an interval is trusted and is one that a human heart can make."""
-    return (intervals >= SHORTEST) & (intervals <= LONGEST)
+    return (intervals >= SHORTEST) & (intervals <= longest)
 
 
-def outliers(intervals: Floats) -> NDArray[np.int8]:
-    """-1 where a possible interval is too short for its neighbours, 1 where too long, else 0.
-
-    The tolerance widens with the rhythm's own scatter, so an irregular rhythm is kept whole.
-    """
-    verdict = np.zeros(len(intervals), dtype=np.int8)
-    known = possible(intervals)
-    values = intervals[known]
+def unbroken(intervals: Floats, normal: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Where an interval joins two `normal` beats, with none dropped or missed between them."""
+    joins = possible(intervals) & normal & np.append(False, normal[:-1])
+    values = intervals[joins]
     if len(values) >= FEWEST:
-        departure = values / running_median(values, _LEVEL_SPAN) - 1.0
-        scatter = running_median(np.abs(departure), _SCATTER_SPAN, _SCATTER_HOP)
-        tolerance = np.clip(_DEVIATIONS * scatter, _LEAST_TOLERANCE, _MOST_TOLERANCE)
-        verdict[known] = np.sign(departure) * (np.abs(departure) > tolerance)
-    return verdict
+        before, after = np.append(values[0], values[:-1]), np.append(values[1:], values[-1])
+        # The neighbours find both ends of a run of long intervals, where the median is long too.
+        usual = np.minimum(np.minimum(before, after), running_median(values, 11))
+        joins[joins] = values < DROPPED * usual
+    return joins
 
 
 def running_median(values: Floats, span: int, hop: int = 1) -> Floats:

@@ -10,9 +10,10 @@ namespace ballisto::ecg {
 struct Beat {
   // Seconds from the first sample.
   double time;
-  // Seconds since the beat before; NaN for the first, across a gap, and beyond 3 s.
+  // Seconds since the beat before; NaN for the first, across a gap, in noise, where a beat may have
+  // been missed, and beyond 10 s.
   double interval;
-  // 0 to 1: the correlation with the recent beats of its morphology class.
+  // 0 to 1: the correlation with the recent beats of its morphology class, lowered by noise.
   double quality;
 };
 

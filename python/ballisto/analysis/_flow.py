@@ -4,7 +4,20 @@ from .._checks import Floats
 from ._runner import Runner
 from ._settings import Settings
 from ._source import Source
-from ._stages import averages, beats, body, channels, heart, pulse, scores, shape, views
+from ._stages import (
+    averages,
+    beats,
+    body,
+    channels,
+    choice,
+    flags,
+    heart,
+    pulse,
+    scores,
+    shape,
+    views,
+    waves,
+)
 
 
 def run_stages(
@@ -20,7 +33,8 @@ def run_stages(
 
     raw_lead = run.always("read", channels.lead, source)
     r_peaks = run("ecg_beats", beats.r_peaks, raw_lead)
-    lead_waves = run("waves", beats.delineate, raw_lead, r_peaks)
+    electrical = run.always("rhythm", beats.judged, r_peaks, raw_lead)
+    lead_waves = run("waves", waves.delineate, raw_lead, r_peaks)
     lead = run.always("read", channels.decimated_lead, raw_lead, passband)
     del raw_lead
 
@@ -32,13 +46,17 @@ def run_stages(
         stages = {"ecg_beats": lead, "mechanical_beats": raw}
         reasons = (run.skipped[name] for name, signal in stages.items() if signal)
         raise ValueError("no beats can be sought: " + "; ".join(reasons))
-    chosen = run.always("heart", beats.choose, r_peaks, mechanical)
-    activity = run("activity", body.activity, raw, mechanical)
-    run.always("heart", heart.rates, chosen, duration)
-    waves = run("waves", beats.waves, lead_waves, chosen)
-    breaths = run("breathing", body.breathing_rates, belt, raw, mechanical, chosen, activity)
+    takeovers = run.always("heart", choice.takeovers, r_peaks, mechanical, duration)
+    needed = mechanical.beats if mechanical and (r_peaks is None or len(takeovers)) else None
+    stand_ins = run.always("rhythm", beats.judged, needed, raw)
+    chosen = run.always("heart", choice.choose, electrical, stand_ins, takeovers)
+    activity = run("activity", body.activity, raw, mechanical, r_peaks, belt)
+    rates = run.always("heart", heart.rates, chosen, duration)
+    hrv = run("variability", heart.variability, chosen, duration)
+    p_and_t = run("waves", waves.of_anchors, lead_waves, chosen)
+    breaths = run("breathing", body.breathing_rates, belt, raw, mechanical, chosen, rates, activity)
     run("breathing", body.breathing, breaths)
-    run("agreement", scores.agreement, chosen, mechanical, duration)
+    agreement = run("agreement", scores.agreement, chosen, mechanical, duration)
     if reference is not None:
         run("reference", scores.reference, chosen, reference, settings.start, duration)
     filtered = run("filter", channels.filtered, raw, passband) if raw else None
@@ -49,7 +67,7 @@ def run_stages(
     knots = volumes = typical = None
     if scaled:
         if "comparison" not in settings.skip:
-            knots = run("rtpr", averages.window_waves, scaled, waves)
+            knots = run("rtpr", averages.window_waves, scaled, p_and_t)
             volumes = run("lung_volume", averages.lung_volumes, scaled, belt)
         comparison = run("comparison", averages.compare, scaled, knots, volumes, threads)
         if typical := run("averages", averages.warped, scaled, comparison, threads):
@@ -62,14 +80,35 @@ def run_stages(
     if model is not None:
         run("model", shape.apply_model, model, waveform)
     run("geometry", shape.curve, sensors, typical)
+    transit, pressure = _run_pulse(run, source, sensors, chosen, settings, threads)
 
+    doubts = run.always(
+        "flags",
+        flags.flags,
+        flags.of_signals(electrical, chosen, rates, duration),
+        flags.of_silence(chosen, lead if chosen.source == "ecg" else filtered, activity),
+        flags.of_rhythm(chosen, rates, hrv),
+        flags.of_sensors(sensors, activity, agreement, duration),
+        flags.of_methods(transit, pressure, run.failed),
+    )
+    run.always("views", views.views, lead, filtered, chosen, typical, doubts, duration)
+
+
+def _run_pulse(
+    run: Runner,
+    source: Source,
+    sensors: channels.Sensors | None,
+    chosen: choice.Chosen,
+    settings: Settings,
+    threads: int,
+) -> tuple[pulse.Transit | None, pulse.Pressure | None]:
     from_ecg = pulse.is_timed_from_ecg(source, chosen)
     if from_ecg:
         run("pulse", pulse.arrival, source, chosen, settings, threads)
-    transit = None
+    transit = pressure = None
     if settings.arch or not from_ecg:
         transit = run("pulse", pulse.transit, source, sensors, chosen, settings, threads)
     if transit or settings.path_length or settings.calibration:
         velocity = run("velocity", pulse.velocity, transit, settings.path_length)
-        run("pressure", pulse.pressure, velocity, settings.calibration)
-    run.always("views", views.views, lead, filtered, chosen, typical, duration)
+        pressure = run("pressure", pulse.pressure, velocity, settings.calibration)
+    return transit, pressure

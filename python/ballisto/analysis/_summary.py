@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import bcg, modes
+from .. import modes
 from .._checks import Floats
 from .._version import __version__
 from ..beats import Beats
@@ -20,10 +20,29 @@ from ._numbers import centre, percent, stacked, table
 from ._runner import Runner
 from ._settings import Settings
 from ._source import Source
-from ._stages import averages, beats, body, channels, heart, pulse, scores, shape, views
+from ._stages import (
+    averages,
+    beats,
+    body,
+    channels,
+    choice,
+    flags,
+    heart,
+    pulse,
+    scores,
+    shape,
+    views,
+    waves,
+)
 from ._storage import Table
 
-_LOW_COVERAGE = 50.0  # Per cent
+_HRV_METRICS = {
+    **{f"{name}_ms": name for name in ("mean_nn", "sdnn", "rmssd", "sd1", "sd2")},
+    "pnn50_percent": "pnn50",
+    **{f"{name}_ms2": name for name in ("lf", "hf")},
+    **{name: name for name in ("lf_hf", "lf_nu", "hf_nu")},
+    **{f"{name}_coverage_percent": f"{name}_coverage" for name in ("nn", "pair", "lf", "hf")},
+}
 _SHOWN_MODES = 4
 _AVERAGE_COLUMNS = ("count", "asd", "peak_norm", "beat_peak_mean", "beat_peak_sd")
 
@@ -38,7 +57,9 @@ class Sheet:
         self.arrays: Table = {}
         self.details: dict[str, Any] = {}
         self.notes: list[str] = []
+        self.flags: list[str] = []
         self.beat_source = ""
+        self.own = np.empty(0, dtype=bool)  # For each beat, whether it comes from that source.
         self.groups: dict[int, int] = {}  # By the number of each mechanical channel in use.
 
     def enter(self, result: object) -> None:
@@ -50,8 +71,12 @@ class Sheet:
             number = int(value) if isinstance(value, int | np.integer) else float(value)
             self.metrics[name] = number if math.isfinite(number) else None
 
-    def per_beat(self, **columns: Floats) -> None:
-        self.tables["beats"] |= table(**columns)
+    def per_anchor(self, **columns: Floats) -> None:
+        """Add columns to the beats, from a value for each of the source's own."""
+        for name, values in columns.items():
+            column = np.full(len(self.own), np.nan)
+            column[self.own] = values
+            self.tables["beats"] |= table(**{name: column})
 
     def per_30_s(self, name: str, values: Floats) -> None:
         """Add a column to the rates; its channel may end sooner than the others."""
@@ -85,6 +110,7 @@ class Sheet:
             "channels": described,
             "roles_guessed": source.guessed,
             "details": self.details | ({"failed_stages": run.failed} if run.failed else {}),
+            "flags": self.flags,
             "notes": self.notes,
             "skipped": run.skipped,
             "settings": settings.to_dict(),
@@ -112,9 +138,6 @@ def _mechanical(raw: channels.Mechanical, sheet: Sheet) -> None:
     sensors = raw.sensors
     sheet.groups = {sensors.numbers[c]: k for k, group in enumerate(sensors.groups) for c in group}
     sheet.details["detection_fs"] = raw.fs
-    if sensors.empty:
-        names = ", ".join(map(repr, sensors.empty))
-        sheet.notes.append(f"Left out for holding no samples: {names}.")
     if sensors.unnamed:
         sheet.notes.append(
             "No channel has a telling name, so they count as mechanical; name an ECG with --ecg."
@@ -132,58 +155,62 @@ def _mechanical_beats(found: beats.MechanicalBeats, sheet: Sheet) -> None:
 
 
 @_enter.register
-def _chosen(chosen: beats.Chosen, sheet: Sheet) -> None:
-    sheet.beat_source, sheet.tables["beats"] = chosen.source, _beat_table(chosen.beats)
+def _chosen(chosen: choice.Chosen, sheet: Sheet) -> None:
+    rhythm = chosen.rhythm
+    sheet.beat_source, sheet.own = chosen.source, chosen.own
+    verdicts = table(normal=rhythm.normal, ectopic=rhythm.ectopic, irregular=rhythm.irregular)
+    sheet.tables["beats"] = _beat_table(chosen.beats) | verdicts
+    sheet.tables["pauses"] = {"start_s": rhythm.pauses[:, 0], "stop_s": rhythm.pauses[:, 1]}
     sheet.record(beats=len(chosen.beats), beat_quality=centre(chosen.beats.quality)[0])
-    if chosen.overruled is not None:
-        sheet.notes.append(
-            f"The ECG shows {len(chosen.overruled)} beats and the mechanical channels "
-            f"{len(chosen.beats)}, so the mechanical beats are used."
-        )
+    if len(chosen.takeovers):
+        sheet.tables["beats"] |= table(mechanical=chosen.mechanical)
 
 
 @_enter.register
-def _waves(waves: beats.Waves, sheet: Sheet) -> None:
-    before, after = waves.r - waves.p, waves.t - waves.r
-    sheet.per_beat(p_to_r_s=before, r_to_t_s=after)
-    sheet.record(p_found_percent=percent(np.isfinite(before)), p_to_r_ms=1e3 * centre(before)[0])
-    sheet.record(t_found_percent=percent(np.isfinite(after)), r_to_t_ms=1e3 * centre(after)[0])
+def _waves(found: waves.Waves, sheet: Sheet) -> None:
+    before, after = found.r - found.p, found.t - found.r
+    sheet.per_anchor(p_to_r_s=before, r_to_t_s=after)
+    sheet.record(p_to_r_ms=1e3 * centre(before)[0], r_to_t_ms=1e3 * centre(after)[0])
+    sheet.record(p_found_percent=percent(np.isfinite(before[found.readable])))
+    sheet.record(t_found_percent=percent(np.isfinite(after[found.readable])))
 
 
 @_enter.register
 def _heart(found: heart.Heart, sheet: Sheet) -> None:
-    each, hrv = found.each.values, found.hrv
-    sheet.record(coverage_percent=found.coverage)
-    if len(each) and found.coverage < _LOW_COVERAGE:
-        sheet.notes.append(
-            f"Trusted intervals cover only {found.coverage:.0f}% of the time, "
-            "so heart rate, variability and averages describe only that part."
-        )
-    sheet.per_beat(heart_rate_bpm=each)
-    if np.isfinite(each).any():
-        sheet.record(heart_rate_bpm=1 / np.nanmean(1 / each))
+    sheet.tables["beats"] |= table(heart_rate_bpm=found.each.values)
     for name, rates in (("rates", found.rates), ("fast_rates", found.fast_rates)):
         sheet.tables[name] = table(time_s=rates.times, heart_rate_bpm=rates.values)
-    sheet.record(mean_nn_ms=hrv.mean_nn, sdnn_ms=hrv.sdnn, rmssd_ms=hrv.rmssd)
-    sheet.record(pnn50_percent=hrv.pnn50, lf_ms2=hrv.lf, hf_ms2=hrv.hf)
+    sheet.record(heart_rate_bpm=found.rate, coverage_percent=found.coverage)
+    sheet.record(ectopic_percent=found.ectopic, irregular_percent=found.irregular)
+    sheet.record(pauses=found.pauses, longest_interval_s=found.longest)
 
 
 @_enter.register
-def _activity(found: bcg.Activity, sheet: Sheet) -> None:
-    starts = np.flatnonzero(np.diff(found.motion + 3 * found.occupied, prepend=-1))
+def _variability(found: heart.Variability, sheet: Sheet) -> None:
+    sheet.record(**{key: getattr(found.whole, name) for key, name in _HRV_METRICS.items()})
+    sheet.record(sdann_ms=found.whole.sdann, sdnn_index_ms=found.whole.sdnn_index)
+    columns = {key: getattr(found.windows, name) for key, name in _HRV_METRICS.items()}
+    sheet.tables["hrv"] = table(time_s=found.windows.times, **columns)
+
+
+@_enter.register
+def _activity(activity: body.Activity, sheet: Sheet) -> None:
+    found = activity.seconds
+    starts = np.flatnonzero(
+        np.diff(found.motion + 3 * found.occupied + 6 * found.unknown, prepend=-1)
+    )
     sheet.tables["activity"] = table(
         start_s=starts,
         stop_s=np.append(starts, sheet.duration)[1:],
         motion=found.motion[starts],
-        occupied=found.occupied[starts],
+        occupied=np.where(found.unknown, np.nan, found.occupied)[starts],
     )
-    sheet.record(
-        occupied_percent=percent(found.occupied),
-        light_motion_percent=percent(found.motion == 1),
-        heavy_motion_percent=percent(found.motion == 2),
-        entries=len(found.entries),
-        exits=len(found.exits),
-    )
+    sheet.record(light_motion_percent=percent(found.motion == 1))
+    sheet.record(heavy_motion_percent=percent(found.motion == 2))
+    sheet.record(unknown_presence_percent=activity.unknown)
+    if activity.is_known:
+        sheet.record(occupied_percent=percent(found.occupied[~found.unknown]))
+        sheet.record(entries=len(found.entries), exits=len(found.exits))
 
 
 @_enter.register
@@ -207,9 +234,8 @@ def _agreement(found: scores.Agreement, sheet: Sheet) -> None:
         agreement_coverage_percent=100 * found.score.intervals.coverage,
     )
     if (pairs := found.pairs) is None:
-        sheet.notes.append("Too few mechanical beats follow an R peak to give an R-J interval.")
         return
-    sheet.per_beat(r_to_j_s=pairs.delays, mechanical_interval_s=pairs.intervals)
+    sheet.per_anchor(r_to_j_s=pairs.delays, mechanical_interval_s=pairs.intervals)
     median, spread = centre(1e3 * pairs.delays)
     sheet.record(rj_ms=median, rj_iqr_ms=spread, agreement_bias_ms=pairs.limits.bias)
     sheet.record(agreement_limits_ms=pairs.limits.limits[1] - pairs.limits.bias)
@@ -345,37 +371,37 @@ def _arrival(arrival: pulse.Arrival, sheet: Sheet) -> None:
     if arrival.times is None:
         sheet.notes.append(f"There are no pulse arrival times: {arrival.problem}.")
         return
-    sheet.per_beat(pulse_arrival_s=arrival.times)
+    sheet.per_anchor(pulse_arrival_s=arrival.times)
     median, spread = centre(1e3 * arrival.times)
     sheet.record(pulse_arrival_ms=median, pulse_arrival_iqr_ms=spread)
 
 
 @_enter.register
 def _transit(transit: pulse.Transit, sheet: Sheet) -> None:
-    sheet.per_beat(transit_time_s=transit.times)
+    sheet.per_anchor(transit_time_s=transit.times)
     median, spread = centre(1e3 * transit.times)
     sheet.record(transit_time_ms=median, transit_iqr_ms=spread)
     sheet.record(transit_measured_percent=percent(np.isfinite(transit.times)))
-    if transit.from_curvature:
-        sheet.notes.append("Transit times come from curvature peaks, an experimental method.")
 
 
 @_enter.register
 def _velocity(velocity: pulse.Velocity, sheet: Sheet) -> None:
-    sheet.per_beat(pulse_velocity_m_s=velocity.values)
+    sheet.per_anchor(pulse_velocity_m_s=velocity.values)
     sheet.record(pulse_velocity_m_s=centre(velocity.values)[0])
 
 
 @_enter.register
 def _pressure(pressure: pulse.Pressure, sheet: Sheet) -> None:
-    spread, (low, high) = pressure.variability, pressure.calibrated
-    sheet.per_beat(pressure=pressure.values)
+    spread = pressure.variability
+    sheet.per_anchor(pressure=pressure.values)
     sheet.record(pressure_mean=spread.mean, pressure_sd=spread.sd, pressure_rmssd=spread.rmssd)
-    if pressure.beyond:
-        sheet.notes.append(
-            f"The pressures of {pressure.beyond} beats are extrapolated: their velocities lie "
-            f"outside the calibration's {low:g} to {high:g} m/s."
-        )
+
+
+@_enter.register
+def _flags(found: flags.Flags, sheet: Sheet) -> None:
+    sheet.flags = [flag.code for flag in found.raised]
+    # The flags' sentences come first, so that each has its code's place.
+    sheet.notes[:0] = [flag.sentence for flag in found.raised]
 
 
 @_enter.register

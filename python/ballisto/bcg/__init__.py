@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from ..beats import Beats
-from . import _arc_length, _motion, _template
+from . import _arc_length, _motion, _pauses, _template
 from ._activity import Activity, activity
 from ._enosium import maxima, network, sinusoid
 from ._enosium.maxima import MaximaRule, tune_maxima
@@ -52,7 +52,8 @@ def detect(
     Returns
     -------
     Beats
-        The J waves in seconds, with NaN for each interval that is not trusted.
+        The J waves in seconds, with NaN for each interval that is not trusted. A long one, of up to
+        10 s, is trusted where the signal falls quiet in it, as in a block or a pause of the heart.
     """
     x = _checks.signal("x", x)
     fs = _template.checked_rate(fs)
@@ -61,7 +62,7 @@ def detect(
         raise ValueError(f"model is for the methods 'maxima' and 'network', got method={method!r}")
     still = _motion.motion(x, fs) != _motion.HEAVY
     if method == "template":
-        return _template.detect(x, fs, still)
+        return _pauses.with_pauses(_template.detect(x, fs, still), x, fs)
     if method == "sinusoid":
         beats = sinusoid.detect(x, fs, still)
     elif method == "maxima":
@@ -70,7 +71,7 @@ def detect(
         beats = network.detect(x, fs, still, model=model)
     else:
         beats = _arc_length.detect(x, fs)
-    return _while_still(beats, still)
+    return _pauses.with_pauses(_while_still(beats, still), x, fs)
 
 
 def _while_still(beats: Beats, still: NDArray[np.bool_]) -> Beats:

@@ -1,13 +1,18 @@
 """Motion and bed occupancy."""
 
+from dataclasses import field
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._checks import Floats
 from .._filters import runs
+from .._intervals import LONGEST_PAUSE
 from .._result import Result
 from ..beats import Beats, as_beats
+from ..vitals import find_breaths, volume_trace
 from . import _template
 from ._motion import HEAVY, STILL, grade, measure, resting_level, widen
 
@@ -18,10 +23,13 @@ _PAUSE = 40  # Seconds. Three heavy movements with shorter pauses are a person's
 # Seconds. Only a shorter interval shows a heartbeat. The limit was tuned, and is stricter than the
 # library's, which says what a heart can do.
 _LONGEST = 2.5
-# A stretch with few beats is an empty bed if, for these seconds, its level stays below this share
-# of the heartbeat's. The quieter it is, the sooner that is clear.
-_QUIET = (5, 0.35)
-_PULSELESS = ((15, 0.8), (60, np.inf))
+_BREATHS = 7  # So many in a row show a person. Three days of simulated noise gave at most 5.
+_QUIET = 0.35  # Below this share of the heartbeat's level, the bed can be empty at once.
+_SHORTEST_EXIT = 5  # Seconds
+# Next to a movement, so many seconds with few beats are an empty bed if they are also this much
+# weaker than the heartbeat.
+_PULSELESS, _WEAKER = 15, 0.8
+_UNKNOWN = 60  # Seconds without a sign of life, from which nobody is taken to be still there.
 
 Mask = NDArray[np.bool_]
 
@@ -34,18 +42,28 @@ class Activity(Result):
     motion
         0 (still), 1 (light) or 2 (heavy).
     occupied
-        Whether someone is on the sensor.
+        Whether someone is known to be on the sensor.
     entries, exits
-        The seconds at which `occupied` turns true, and false. The recording's ends are neither.
+        The seconds at which the bed is first known to be in use again, and to be empty. The
+        recording's ends are neither.
+    unknown
+        Where the signal shows neither a person nor an empty bed.
     """
 
     motion: NDArray[np.int8]
     occupied: Mask
     entries: Floats
     exits: Floats
+    unknown: Mask = field(default_factory=lambda: np.empty(0, dtype=bool))
 
 
-def activity(x: ArrayLike, fs: float, *, beats: Beats | ArrayLike | None = None) -> Activity:
+def activity(
+    x: ArrayLike,
+    fs: float,
+    *,
+    beats: Beats | ArrayLike | None = None,
+    present: ArrayLike | None = None,
+) -> Activity:
     """Grade motion and find when the bed is in use, whatever the sensor's gain and offset.
 
     Parameters
@@ -56,33 +74,65 @@ def activity(x: ArrayLike, fs: float, *, beats: Beats | ArrayLike | None = None)
         Sampling rate in Hz.
     beats
         What `detect` gave for `x`, to save detecting again.
+    present
+        For each second, whether another signal proves that someone is there, as R peaks do.
 
     Notes
     -----
     Enosium's paper puts fixed limits on the standard deviation. Here motion is a level well above
-    the resting one round it, or clipping, or a square wave; and a stay in bed must hold a
-    heartbeat or repeated heavy motion, so noise alone is an empty bed however loud it is. A gap
-    (NaN) is occupied unless the bed is empty next to it.
+    the resting one round it, or clipping, or a square wave. A stay in bed must hold a heartbeat,
+    breathing or repeated heavy motion, and an empty bed must be quieter than a stay. So noise alone
+    is unknown. So is a gap (NaN) of a minute; a shorter one is occupied unless the bed is empty
+    next to it.
     """
     x, fs = _checks.signal("x", x), _template.checked_rate(fs)
     level, saturated = measure(x, fs)
     motion = grade(level, saturated, resting_level(level))
     beats = _template.detect(x, fs, motion != HEAVY) if beats is None else as_beats(beats)
     heart = _heartbeat(beats, len(motion))
-    occupied = np.zeros(len(motion), dtype=bool)
-    signs = heart | (_restless(motion) & (level > 0).any(axis=1))
-    if signs.any():
-        present, quietest, loudest = _verified(heart, signs, level)
-        beating = np.isin(np.arange(len(motion)), np.floor(beats.times))
-        motion[~(present | beating) & (grade(level, saturated, loudest) == HEAVY)] = HEAVY
-        idle = (motion == STILL) & ~_mostly(beating, _PULSELESS[0][0])
-        empty = _empty(_ratio(level, quietest), present, idle)
-        before, after = _nearest(level)
-        for start, stop in runs(~(empty[before] | empty[after])):
-            occupied[start:stop] = present[start:stop].any()
-    changes = np.diff(occupied.astype(np.int8))
-    entries, exits = (np.flatnonzero(changes == sign).astype(float) + 1 for sign in (1, -1))
-    return Activity(motion, occupied, entries, exits)
+    beating = np.isin(np.arange(len(motion)), np.floor(beats.times))
+    alive, ratio = (
+        heart | (_restless(motion) & (level > 0).any(axis=1)),
+        np.full(len(motion), np.nan),
+    )
+    if alive.any():
+        alive, quietest, loudest = _verified(heart, alive, level)
+        motion[~(alive | beating) & (grade(level, saturated, loudest) == HEAVY)] = HEAVY
+        ratio = _ratio(level, quietest)
+    if present is not None:
+        proofs = _checks.one_channel("present", present)[: len(alive)]
+        alive[: len(proofs)] |= proofs > 0
+
+    pulseless = (motion == STILL) & ~_mostly(beating, _PULSELESS) if len(motion) else beating
+    occupied, unknown = _occupancy(level, ratio, alive, pulseless, motion)
+    if not occupied.all():  # Only then is breathing worth the time that it takes to find.
+        # The breaths of a known stay are hidden, or they would vouch for the noise next to it.
+        alive |= _breathing(x, fs, widen(alive, 2) | (motion == HEAVY))
+        occupied, unknown = _occupancy(level, ratio, alive, pulseless, motion)
+    known = np.flatnonzero(~unknown)
+    changes = np.diff(occupied[known].astype(np.int8))
+    entries, exits = (known[1:][changes == sign].astype(float) for sign in (1, -1))
+    return Activity(motion, occupied, entries, exits, unknown)
+
+
+def _occupancy(
+    level: Floats, ratio: Floats, alive: Mask, pulseless: Mask, motion: NDArray[np.int8]
+) -> tuple[Mask, Mask]:
+    """The seconds that are occupied, and those that are unknown."""
+    if not alive.any():
+        return alive.copy(), ~alive
+    idle = pulseless & ~widen(alive, 1)
+    empty = _empty(ratio, alive, idle, motion != STILL)
+    unknown, occupied = np.zeros((2, len(alive)), dtype=bool)
+    for start, stop in runs(idle & ~empty):
+        unknown[start:stop] = stop - start >= _UNKNOWN
+    before, after = _nearest(level)
+    for start, stop in runs(~(empty[before] | empty[after] | unknown) | alive):
+        occupied[start:stop] = alive[start:stop].any()
+    # What has no evidence of its own is empty between empty stretches, and else unknown.
+    for start, stop in runs(~occupied & ~empty):
+        unknown[start:stop] = unknown[start:stop].any()
+    return occupied, unknown
 
 
 def _mostly(mask: Mask, seconds: int) -> Mask:
@@ -144,14 +194,24 @@ def _verified(heart: Mask, signs: Mask, level: Floats) -> tuple[Mask, Floats, Fl
     return steady | (signs & likely), quietest, loudest
 
 
-def _empty(ratio: Floats, present: Mask, idle: Mask) -> Mask:
+def _empty(ratio: Floats, present: Mask, idle: Mask, moving: Mask) -> Mask:
     """The seconds that show an empty bed, from their level over the heartbeat's."""
-    empty = np.zeros(len(ratio), dtype=bool)
-    for start, stop in runs((ratio < _QUIET[1]) & ~present):
-        empty[start:stop] = stop - start >= _QUIET[0]
-    for start, stop in runs(idle & np.isfinite(ratio) & ~widen(present, 1)):
-        if stop - start >= _PULSELESS[0][0]:
-            usual = np.median(ratio[start:stop])
-            if any(stop - start >= seconds and usual < share for seconds, share in _PULSELESS):
-                empty[start:stop] = True
+    empty, moved = np.zeros(len(ratio), dtype=bool), widen(moving, 2)
+    for start, stop in runs((ratio < _QUIET) & ~present):
+        # With no movement before it, a short silence is the heart's.
+        empty[start:stop] = stop - start >= (_SHORTEST_EXIT if moved[start] else LONGEST_PAUSE + 1)
+    for start, stop in runs(idle & np.isfinite(ratio)):
+        if stop - start >= _PULSELESS and moved[start - 1 if start else stop - 1]:
+            empty[start:stop] |= np.median(ratio[start:stop]) < _WEAKER
     return empty
+
+
+def _breathing(x: NDArray[Any], fs: float, hidden: Mask) -> Mask:
+    """The seconds within a long run of breaths in any channel, outside the `hidden` ones."""
+    breathing = np.zeros(len(hidden), dtype=bool)
+    for column in x.T:
+        found = find_breaths(volume_trace(column, fs), hidden)
+        for first, stop in runs(np.isfinite(found.intervals)):
+            if stop - first >= _BREATHS:
+                breathing[int(found.times[first - 1]) : int(found.times[stop - 1]) + 1] = True
+    return breathing

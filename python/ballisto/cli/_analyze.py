@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -91,8 +92,8 @@ def _finish(result: Analysis, out: Path, *, report: bool) -> int:
         if summary[key] is not None:
             findings.append(text.format(summary[key]))
     say("; ".join(findings))
-    for note in summary["notes"]:
-        say(note)
+    for note, code in zip_longest(summary["notes"], summary["flags"]):
+        say(f"Flag {code}: {note}" if code else note)
     if not summary["beats"]:
         say("ballisto: warning: no beats; check the channels and the sampling rate", error=True)
     say(f"Results: {out / SUMMARY}")

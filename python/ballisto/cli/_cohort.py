@@ -48,5 +48,7 @@ def _run(arguments: argparse.Namespace) -> int:
     if cohort.failed > _FAILURES_SHOWN:
         say(f"failed: {cohort.failed - _FAILURES_SHOWN} more; see summary.csv", error=True)
     say(f"{cohort.analysed} analysed, {cohort.reused} up to date, {cohort.failed} failed")
+    if flagged := len(cohort.summary) - cohort.summary["flags"].null_count:
+        say(f"{flagged} flagged: see the column flags")
     say(f"Report: {Path(arguments.out) / REPORT}")
     return 1 if cohort.failed else 0

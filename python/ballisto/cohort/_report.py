@@ -34,6 +34,8 @@ _VITALS = (
     "heart_rate_bpm",
     "sdnn_ms",
     "rmssd_ms",
+    "ectopic_percent",
+    "irregular_percent",
     "breathing_rate_per_min",
     "rj_ms",
     "dominant_frequency_hz",
@@ -42,6 +44,7 @@ _VITALS = (
 )
 _QUALITY = ("coverage_percent", "beat_quality", "heavy_motion_percent", "agreement_f1_percent")
 _ROWS = 50
+_EXAMPLES = 3
 _LABELS_DRAWN = 9
 _BLUE, _ORANGE, _GREY = "#0b62a4", "#d9730d", "#8a949f"
 
@@ -55,6 +58,7 @@ def write(
     headline = [
         ("Recordings", number(len(summary))),
         ("Failed", number(failed)),
+        ("Flagged", number(len(summary) - summary["flags"].null_count)),
         ("Hours of signal", number(float(np.nansum(values["duration_s"])) / 3600)),
         ("Beats", number(int(np.nansum(values["beats"])))),
     ]
@@ -62,7 +66,12 @@ def write(
     with style():
         parts = [cards(headline), _failures(summary)]
         if np.isfinite(values["duration_s"]).any():
-            parts += [_distributions(values), _quality(summary, values, links), _modes(study)]
+            parts += [
+                _flags(summary),
+                _distributions(values),
+                _quality(summary, values, links),
+                _modes(study),
+            ]
         if study and study.labels:
             parts.append(_labels(study.labels))
     about = f"Format version {index['format_version']}. A manifest's cells override these settings."
@@ -74,6 +83,21 @@ def _failures(summary: "pa.Table") -> Html:
     if not len(failures):
         return section("Failures", tag("p", "None."))
     return section("Failures", _listing(("Recording", "Cause"), failures))
+
+
+def _flags(summary: "pa.Table") -> Html:
+    records: dict[str, list[str]] = {}
+    for row in summary.select(["record", "flags"]).drop_null().to_pylist():
+        for code in row["flags"].split(";"):
+            records.setdefault(code, []).append(row["record"])
+    if not records:
+        return section("Flags", tag("p", "None."))
+    rows = (
+        (code, number(len(names)), ", ".join(names[:_EXAMPLES]) + ", …" * (len(names) > _EXAMPLES))
+        for code, names in sorted(records.items(), key=lambda item: -len(item[1]))
+    )
+    about = "A flag casts doubt on some of a recording's figures. Its warnings say which, and why."
+    return section("Flags", table(("Flag", "Recordings", "Such as"), rows), note(about))
 
 
 def _listing(header: tuple[str, ...], rows: "pa.Table") -> Html:

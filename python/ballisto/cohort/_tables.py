@@ -18,8 +18,14 @@ if TYPE_CHECKING:
 
     from ..analysis import Analysis
 
-_COUNTS = ("entries", "exits", "mode_count", *(name for name in METRICS if name.endswith("beats")))
-_TEXTS = ("beat_source", "unit", "start", "ecg", "bcg", "resp", "warnings", "skipped")
+_COUNTS = (
+    "entries",
+    "exits",
+    "pauses",
+    "mode_count",
+    *(name for name in METRICS if name.endswith("beats")),
+)
+_TEXTS = ("beat_source", "unit", "start", "ecg", "bcg", "resp", "flags", "warnings", "skipped")
 # Where a spreadsheet could start a cell, whichever separator it assumes.
 _FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[=+\-@＝＋－＠])|^(?=[\t\r])")
 _BATCH = 4096
@@ -35,6 +41,7 @@ def row(analysis: "Analysis", warnings: list[str]) -> dict[str, Any]:
         **{name: summary[name] for name in (*METRICS, "beat_source", "unit", "start")},
         **{role: ";".join(channels[role]) for role in ("ecg", "bcg", "resp")},
         "warnings": "; ".join(dict.fromkeys([*warnings, *summary["notes"]]))[:1000],
+        "flags": ";".join(summary["flags"]),
         "skipped": ";".join(summary["skipped"]),
         "waveform": None if waveform is None else waveform.tolist(),
     }

@@ -85,7 +85,8 @@ def detect(x: ArrayLike, fs: float) -> Beats:
     -------
     Beats
         Times lie on the main deflection of each QRS complex, between samples. An interval is NaN
-        across a gap or beyond 3 s. Quality is the correlation with the beat's morphology class.
+        across a gap, in noise, where a beat may have been missed, and beyond 10 s. Quality is the
+        correlation with the beat's morphology class, lowered by the noise round it.
 
     Notes
     -----

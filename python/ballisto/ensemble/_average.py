@@ -11,6 +11,7 @@ from .._checks import Floats
 from .._intervals import LONGEST
 from .._result import Result
 from ..beats import Beats, as_beats
+from ..vitals import Rhythm
 from . import _waves
 from ._cycles import FEWEST, OPTIONAL, REASONS, Codes, Cycles, blocks, leave_out, selection
 from ._lungs import LungVolumes
@@ -108,6 +109,7 @@ def average(
     method: str = "dba",
     waves: Waves | None = None,
     select: ArrayLike | None = None,
+    rhythm: Rhythm | None = None,
     motion: ArrayLike | None = None,
     exclude: Collection[str] = OPTIONAL,
     iterations: int = 3,
@@ -134,13 +136,15 @@ def average(
         What `ecg.delineate` gives for the same beats.
     select
         One truth value per beat, such as `LungVolumes.frc`. By default, all.
+    rhythm
+        What `vitals.rhythm` gives for the same beats. By default, what it gives from their times.
     motion
         One code per second of `x`, such as ``bcg.activity(...).motion``; above 0 is moving.
     exclude
         What to leave out, besides cycles with gaps or untrusted intervals; ``()`` for nothing.
         ``"motion"``: cycles that touch a moving second, or whose standard deviation is over 2.5
-        times the median. ``"ectopy"``: cycles whose length is an outlier, as in
-        `vitals.heart_rate`, and those of premature beats.
+        times the median. ``"ectopy"``: cycles that do not run from one normal beat to the next,
+        with none dropped between them.
     iterations, band, threads
         For ``"dba"``, as in `dtw.barycenter`.
 
@@ -164,7 +168,7 @@ def average(
             "method 'rtpr' needs the P and T waves, got waves=None; "
             "pass waves=ecg.delineate(ecg, fs, beats)"
         )
-    averager = _Averager(x, fs, beats, waves, motion, exclude, iterations, band, threads)
+    averager = _Averager(x, fs, beats, waves, rhythm, motion, exclude, iterations, band, threads)
     return averager.average(method, select)
 
 
@@ -175,6 +179,7 @@ def compare(
     *,
     waves: Waves | None = None,
     volumes: LungVolumes | None = None,
+    rhythm: Rhythm | None = None,
     motion: ArrayLike | None = None,
     exclude: Collection[str] = OPTIONAL,
     iterations: int = 3,
@@ -193,7 +198,7 @@ def compare(
                 f"volumes must be what lung_volumes gives, got {type(volumes).__name__}"
             )
         groups |= {"frc": volumes.frc, "frc_tv": volumes.frc_tv}
-    averager = _Averager(x, fs, beats, waves, motion, exclude, iterations, band, threads)
+    averager = _Averager(x, fs, beats, waves, rhythm, motion, exclude, iterations, band, threads)
     methods = [method for method in _METHODS if method != "rtpr" or waves is not None]
     return Comparison(
         {
@@ -212,6 +217,7 @@ class _Averager:
         fs: float,
         beats: Beats | ArrayLike,
         waves: Waves | None,
+        rhythm: Rhythm | None,
         motion: ArrayLike | None,
         exclude: Collection[str],
         iterations: int,
@@ -227,7 +233,13 @@ class _Averager:
         beats = as_beats(beats)
         self.delays = None if waves is None else _waves.delays(waves, beats.times)
         self.cycles = Cycles(
-            _checks.signal("x", x), self.fs, beats, motion=motion, exclude=exclude, margin=LONGEST
+            _checks.signal("x", x),
+            self.fs,
+            beats,
+            rhythm=rhythm,
+            motion=motion,
+            exclude=exclude,
+            margin=LONGEST,
         )
 
     def average(self, method: str, select: ArrayLike | None) -> Average:

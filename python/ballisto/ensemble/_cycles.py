@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from .. import _checks, _intervals
 from .._checks import Floats
 from ..beats import Beats
+from ..vitals import Rhythm, checked_rhythm
 
 # A beat that is left out is counted once, under the first of these that applies.
 REASONS = ("unselected", "incomplete", "gap", "untrusted", "motion", "ectopy", "waves")
@@ -66,6 +67,7 @@ class Cycles:
         fs: float,
         beats: Beats,
         *,
+        rhythm: Rhythm | None,
         motion: ArrayLike | None,
         exclude: Collection[str],
         margin: float,
@@ -112,9 +114,12 @@ class Cycles:
             if (live := self.codes == 0).any():
                 leave_out(self.codes, spread > _RESTLESS * np.median(spread[live]), "motion")
         if "ectopy" in exclude:
-            verdict = _intervals.outliers(beats.intervals)
-            # An odd interval spoils the cycle that it spans; a short one, the early beat's as well.
-            leave_out(self.codes, np.append(verdict[1:] != 0, False) | (verdict < 0), "ectopy")
+            rhythm = checked_rhythm(rhythm, beats)
+            sound = _intervals.unbroken(beats.intervals, rhythm.normal & ~rhythm.irregular)
+            # In an irregular rhythm a long interval is no sign of a dropped beat.
+            either = rhythm.irregular | np.roll(rhythm.irregular, 1)
+            sound |= either & rhythm.normal & np.roll(rhythm.normal, 1)
+            leave_out(self.codes, ~np.append(sound[1:], True), "ectopy")
 
     def _load(self, x: NDArray[Any], start: float, stop: float) -> None:
         """Copy the stretch in use, a row a channel, with room at both ends for interpolation."""

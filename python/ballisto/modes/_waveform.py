@@ -10,6 +10,7 @@ from .._checks import Floats
 from .._intervals import LONGEST
 from ..beats import Beats, as_beats
 from ..ensemble import FEWEST, OPTIONAL, Cycles
+from ..vitals import Rhythm
 
 _LOBES = 6
 
@@ -21,6 +22,7 @@ def waveform(
     *,
     duration: float = 0.25,
     rate: float = 500.0,
+    rhythm: Rhythm | None = None,
     motion: ArrayLike | None = None,
     exclude: Collection[str] = OPTIONAL,
 ) -> Floats:
@@ -28,7 +30,7 @@ def waveform(
 
     Parameters
     ----------
-    x, fs, beats, motion, exclude
+    x, fs, beats, rhythm, motion, exclude
         As in `ensemble.average`. The beats should be R peaks: the modes of waveforms that start at
         different waves mean nothing. Filter out gravity and breathing first.
     duration
@@ -55,6 +57,7 @@ def waveform(
         _checks.signal("x", x),
         fs,
         as_beats(beats),
+        rhythm=rhythm,
         motion=motion,
         exclude=exclude,
         margin=duration + (reach + 1.0) / fs,

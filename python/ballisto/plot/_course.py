@@ -109,7 +109,7 @@ def intervals(beats: Beats | ArrayLike, *, ax: "Axes | None" = None) -> "Axes":
 
 def activity(activity: "Activity", *, ax: "Axes | None" = None) -> "Axes":
     """What `bcg.activity` gives, as bars for occupancy, light motion and heavy motion."""
-    return activity_bars(axes(ax), activity.motion, activity.occupied)
+    return activity_bars(axes(ax), activity.motion, activity.occupied, activity.unknown)
 
 
 def agreement(agreement: "BlandAltman", *, unit: str = "", ax: "Axes | None" = None) -> "Axes":

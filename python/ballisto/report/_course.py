@@ -12,13 +12,11 @@ from .._drawing import (
     GREY,
     INK,
     ORANGE,
-    PINK,
     RED,
     activity_bars,
     clock,
     dots,
     legend,
-    mark_beats,
     plain,
 )
 from .._html import Html, image, new_figure, note, section
@@ -52,20 +50,22 @@ def channel_label(channel: dict[str, Any]) -> str:
     return f"{plain(channel['name'], 14)}\n({plain(unit_text(channel['unit']), 12)})"
 
 
-def _whole_time(axes: list["Axes"], duration: float) -> None:
+def whole_time(axes: list["Axes"], duration: float) -> None:
+    """Let `rows` span the recording."""
     axes[-1].set_xlim(0, duration or 1)
     clock(axes[-1], duration)
     label_last(axes, axes[-1].get_xlabel())
 
 
-def _no_narrower(ax: "Axes", span: float) -> None:
+def no_narrower(ax: "Axes", span: float) -> None:
     """Keep a steady value from looking wild."""
     low, high = ax.get_ylim()
     if high - low < span:
         ax.set_ylim((low + high - span) / 2, (low + high + span) / 2)
 
 
-def _known(table: dict[str, Floats], column: str) -> bool:
+def known(table: dict[str, Floats], column: str) -> bool:
+    """Whether the column is there and holds a value."""
     return column in table and bool(np.isfinite(table[column]).any())
 
 
@@ -74,8 +74,8 @@ def overview(analysis: Analysis) -> Html:
     panels = [
         (draw, height)
         for draw, height, present in (
-            (_heart, 2.1, _known(tables["beats"], "heart_rate_bpm")),
-            (_breathing, 1.2, _known(tables["rates"], "breathing_rate_per_min")),
+            (_heart, 2.1, known(tables["beats"], "heart_rate_bpm")),
+            (_breathing, 1.2, known(tables["rates"], "breathing_rate_per_min")),
             (_level, 1.1, (analysis.arrays.get("level", np.empty(0)) > 0).any()),
             (_activity, 0.9, "activity" in tables),
         )
@@ -86,13 +86,21 @@ def overview(analysis: Analysis) -> Html:
     figure, axes = rows([height for _, height in panels])
     for (draw, _), ax in zip(panels, axes, strict=True):
         draw(analysis, ax)
-    _whole_time(axes, summary["duration_s"])
+    whole_time(axes, summary["duration_s"])
     caption = "The whole recording. A rate is left blank where there is too little evidence."
     if source := summary["details"].get("breathing_source"):
         origin = "its own channel" if source == "resp" else "the mechanical signal"
         caption += f" Breathing is taken from {origin}."
-    keys = ("occupied_percent", "light_motion_percent", "heavy_motion_percent", "entries", "exits")
-    return section("Overview", image(figure, caption), figure_cards(summary, keys))
+    keys = (
+        "occupied_percent",
+        "unknown_presence_percent",
+        "light_motion_percent",
+        "heavy_motion_percent",
+        "entries",
+        "exits",
+    )
+    shown = [key for key in keys if key != "unknown_presence_percent" or summary.get(key)]
+    return section("Overview", image(figure, caption), figure_cards(summary, shown))
 
 
 def _heart(analysis: Analysis, ax: "Axes") -> None:
@@ -103,10 +111,10 @@ def _heart(analysis: Analysis, ax: "Axes") -> None:
         ("heart_rate_bpm", "Over 30 s"),
         ("mechanical_heart_rate_bpm", "Over 30 s, from the mechanical signal alone"),
     ):
-        if _known(rates, column):
+        if known(rates, column):
             plot.rate(_closed(rates["time_s"], rates[column]), label=label, ax=ax)
     ax.set_ylabel("Heart rate\n(/min)")
-    _no_narrower(ax, 10)
+    no_narrower(ax, 10)
     legend(ax)
 
 
@@ -120,7 +128,7 @@ def _breathing(analysis: Analysis, ax: "Axes") -> None:
     ax.set_prop_cycle(color=[GREEN])
     plot.rate(_closed(rates["time_s"], rates["breathing_rate_per_min"]), ax=ax)
     ax.set_ylabel("Breathing\n(/min)")
-    _no_narrower(ax, 6)
+    no_narrower(ax, 6)
 
 
 def _level(analysis: Analysis, ax: "Axes") -> None:
@@ -139,73 +147,8 @@ def _level(analysis: Analysis, ax: "Axes") -> None:
 def _activity(analysis: Analysis, ax: "Axes") -> None:
     table = analysis.tables["activity"]
     seconds = np.ceil(table["stop_s"] - table["start_s"]).astype(int)
-    activity_bars(
-        ax, np.repeat(table["motion"], seconds), np.repeat(table["occupied"] > 0, seconds)
-    )
-
-
-def excerpt(analysis: Analysis) -> Html:
-    summary, arrays, beats = analysis.summary, analysis.arrays, analysis.tables["beats"]
-    traces = [
-        (role, channel, arrays[f"excerpt_{role}_times"], values)
-        for role in ("ecg", "bcg")
-        if f"excerpt_{role}" in arrays
-        for channel, values in zip(
-            summary["channels"][role], arrays[f"excerpt_{role}"].T, strict=False
-        )
-    ]
-    if not traces:
-        return Html()
-    from_ecg, times = summary["beat_source"] == "ecg", beats["time_s"]
-    marks = {
-        "ecg": [
-            (times + sign * beats[column], marker, colour, label)
-            for column, sign, marker, colour, label in (
-                ("p_to_r_s", -1, "o", GREEN, "P peak"),
-                ("r_to_t_s", 1, "s", PINK, "T peak"),
-            )
-            if column in beats
-        ],
-        "bcg": [],
-    }
-    if "mechanical_beats" in analysis.tables:
-        marks["bcg"] = [
-            (analysis.tables["mechanical_beats"]["time_s"], "v", BLUE, "Mechanical beat")
-        ]
-    figure, axes = rows([1.7 if len(traces) < 3 else 1.0] * len(traces))
-    shown: dict[str, Any] = {}
-    for ax, (role, channel, t, values) in zip(axes, traces, strict=True):
-        ax.plot(t, values, color=INK, linewidth=0.8)
-        mark_beats(ax, times[(times >= t[0]) & (times <= t[-1])], "R peak" if from_ecg else "Beat")
-        for when, marker, colour, label in marks[role]:
-            if len(when := when[(when >= t[0]) & (when <= t[-1])]):
-                ax.plot(when, np.interp(when, t, values), marker, color=colour, ms=4.5, label=label)
-        ax.set_ylabel(channel_label(channel))
-        ax.margins(x=0, y=0.1)
-        shown |= {label: h for h, label in zip(*ax.get_legend_handles_labels(), strict=True)}
-    legend(axes[0], handles=list(shown.values()), labels=list(shown))
-    label_last(axes, "Time (s)")
-    caption = "A few seconds of signal, with the beats that were found."
-    if "excerpt_bcg" in arrays:
-        low, high = summary["settings"]["passband"]
-        held = high < 0.45 * summary["details"]["working_fs"]
-        band = f"to {low:g}–{high:g} Hz" if held else f"to above {low:g} Hz"
-        caption += f" Mechanical channels are filtered {band}."
-    return section("Signal and beats", image(figure, caption))
-
-
-def variability(analysis: Analysis) -> Html:
-    summary = analysis.summary
-    keys = ("mean_nn_ms", "sdnn_ms", "rmssd_ms", "pnn50_percent", "lf_ms2", "hf_ms2")
-    if summary["mean_nn_ms"] is None:
-        return Html()
-    waves = figure_cards(summary, ("p_to_r_ms", "r_to_t_ms", "p_found_percent", "t_found_percent"))
-    figure, (ax,) = rows([1.7])
-    plot.intervals(analysis.beats, ax=ax)
-    _no_narrower(ax, 100)
-    _whole_time([ax], summary["duration_s"])
-    caption = "Every trusted interval. The figures above leave out outliers and never span a gap."
-    return section("Intervals", figure_cards(summary, keys), image(figure, caption), waves)
+    motion, occupied = (np.repeat(table[name], seconds) for name in ("motion", "occupied"))
+    activity_bars(ax, motion, occupied > 0, np.isnan(occupied))
 
 
 def agreement(analysis: Analysis) -> Html:
@@ -214,7 +157,7 @@ def agreement(analysis: Analysis) -> Html:
         return Html()
     keys = ["mechanical_beats", *(key for key in summary if key.startswith(("agreement_", "rj_")))]
     parts = [figure_cards(summary, keys)]
-    if _known(beats, "r_to_j_s"):
+    if known(beats, "r_to_j_s"):
         figure = new_figure(3.0)
         left, right = figure.subplots(1, 2)
         pairs = 1e3 * beats["interval_s"], 1e3 * beats["mechanical_interval_s"]
@@ -222,8 +165,8 @@ def agreement(analysis: Analysis) -> Html:
         left.set(xlabel="Mean of the two intervals (ms)", ylabel="Mechanical − ECG (ms)")
         dots(right, beats["time_s"], 1e3 * beats["r_to_j_s"], RED)
         right.set_ylabel("R-J interval (ms)")
-        _no_narrower(right, 20)
-        _whole_time([right], summary["duration_s"])
+        no_narrower(right, 20)
+        whole_time([right], summary["duration_s"])
         caption = (
             "Left: intervals found without the ECG against the ECG's. Right: the delay from each R "
             "peak to the mechanical beat. That is the wave which the detector marks, as in the "
@@ -259,7 +202,7 @@ def pulse(analysis: Analysis) -> Html:
             ("pulse_velocity_m_s", 1, "Velocity\n(m/s)"),
             ("pressure", 1, "Pressure\n(as calibrated)"),
         )
-        if _known(beats, column)
+        if known(beats, column)
     ]
     if not panels:
         return Html()
@@ -267,9 +210,9 @@ def pulse(analysis: Analysis) -> Html:
     for ax, (label, values) in zip(axes, panels, strict=True):
         dots(ax, beats["time_s"], values)
         ax.set_ylabel(label)
-    _whole_time(axes, summary["duration_s"])
+    whole_time(axes, summary["duration_s"])
     caption = "The pulse, beat by beat."
-    if _known(beats, "pulse_arrival_s"):
+    if known(beats, "pulse_arrival_s"):
         caption += (
             " The arrival time counts from the ECG, so it includes the heart's own delay and any "
             "of the monitor's, and gives no velocity."

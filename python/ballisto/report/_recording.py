@@ -8,7 +8,7 @@ from typing import Any
 from .. import _files
 from .._html import Html, join, note, section, style, table, tag, write_page
 from ..analysis import Analysis
-from . import _beat, _course
+from . import _beat, _course, _excerpts, _rhythm
 from ._words import ROLES, STAGES, figure_cards, span_text, unit_text
 
 _HEADLINE = ("duration_s", "beats", "heart_rate_bpm", "breathing_rate_per_min", "coverage_percent")
@@ -27,9 +27,10 @@ def write(analysis: Analysis, path: str | os.PathLike[str]) -> Path:
     path = Path(path) / _files.REPORT if Path(path).is_dir() else Path(path)
     _files.check_page(path)
     parts = (
+        _excerpts.flags,
         _course.overview,
-        _course.excerpt,
-        _course.variability,
+        _excerpts.typical,
+        _rhythm.intervals,
         _course.agreement,
         _course.reference,
         _beat.averages,
@@ -55,16 +56,18 @@ def _opening(summary: dict[str, Any]) -> Html:
     sentences = [
         f"Beats are the R peaks in the channel {names}."
         if role == "ecg"
-        else f"Beats come from the mechanical signal alone ({names})."
+        else f"Beats come from the mechanical signal ({names})."
     ]
+    if "mechanical_takeover" in summary.get("flags", ()):
+        sentences.append("Stretch by stretch, those of the better signal are used.")
     if summary["roles_guessed"]:
         sentences.append("The channels' roles were guessed from their names.")
     if summary["settings"]["start"]:
         sentences.append(f"Times count from {summary['settings']['start']:g} s into the file.")
-    if not summary["beats"]:
-        sentences.append("No beats were found: check the channels and the sampling rate.")
+    # The flags' own notes have a section to themselves.
+    sentences += summary["notes"][len(summary.get("flags", ())) :]
     keys = (*_HEADLINE, "gap_s") if summary["gap_s"] else _HEADLINE
-    return join([tag("p", " ".join(sentences + summary["notes"])), figure_cards(summary, keys)])
+    return join([tag("p", " ".join(sentences)), figure_cards(summary, keys)])
 
 
 def _closing(summary: dict[str, Any]) -> Html:

@@ -12,6 +12,7 @@ STAGES = {
     "ecg_beats": "R peaks",
     "waves": "P and T waves",
     "mechanical_beats": "Mechanical beats",
+    "variability": "Heart rate variability",
     "agreement": "Agreement with the ECG",
     "reference": "Score against the reference",
     "comparison": "Comparison of the averages",

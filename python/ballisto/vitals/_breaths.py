@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from .. import _filters
 from .._checks import Floats
-from .._intervals import running_median
+from .._intervals import LONGEST, running_median
 from ._traces import Trace
 
 _FRAME, _OVERLAP = 192, 4  # Samples (about 32 s), and how many frames hold each sample.
@@ -79,8 +79,8 @@ def find_breaths(
     frequencies = np.linspace(0.0, trace.fs / 2, _FRAME // 2 + 1)
     ceiling = None if trace.ceiling is None else _frames(trace.ceiling, "reflect").mean(axis=1)
     power, narrow = _power(spectra), ceiling is not None
+    known = np.zeros(len(power))
     if ceiling is None:
-        known = np.zeros(len(power))
         if beats is not None and len(beats) > 1:
             middles = trace.start + _HOP * np.arange(len(power)) / trace.fs
             known = np.interp(middles, beats[1:], 1.0 / running_median(np.diff(beats), 31, 10))
@@ -88,6 +88,12 @@ def find_breaths(
         ceiling = 0.55 * _heart(power, frequencies, known)
         spectra /= 1.0 + (frequencies / ceiling[:, np.newaxis]) ** 16
     rhythm, contrast = _rhythm(power, frequencies, ceiling)
+    # A slow heart, or its first overtone, lies within breathing's range.
+    for multiple in (known, 2 * known):
+        contrast[np.abs(rhythm - multiple) < _IN_STEP * multiple] = 0.0
+    contrast[(known == 0) & (rhythm > 0.9 / LONGEST) & _is_comb(power, rhythm / frequencies[1])] = (
+        0.0
+    )
     wave = _follow(spectra, frequencies, running_median(rhythm, 5), narrow=narrow)
     wave = wave[: len(level)]
 
@@ -232,6 +238,14 @@ def _rhythm(power: Floats, frequencies: Floats, ceiling: Floats) -> tuple[Floats
     allowed = np.where(rhythm >= _SLOWEST_HEART, 2.0, 200.0)
     contrast[overtones > allowed * power[rows, best + band.start]] = 0.0
     return rhythm, contrast
+
+
+def _is_comb(power: Floats, bins: Floats) -> NDArray[np.bool_]:
+    """The frames in which the next two overtones of a bin rival it, as in a train of beats."""
+    near = np.rint(np.outer(bins, (1, 2, 3))).astype(np.intp)[..., np.newaxis] + (-1, 0, 1)
+    rows = np.arange(len(power))[:, np.newaxis, np.newaxis]
+    own, second, third = power[rows, near.clip(0, _FRAME // 2)].max(axis=2).T
+    return np.minimum(second, third) > 0.5 * own
 
 
 def _follow(

@@ -15,8 +15,8 @@ f32: Any = np.float32
 f64: Any = np.float64
 i64: Any = np.int64
 
-AHEAD, BEHIND = 260, 128
-_REFRACTORY, _RIVALRY, _LOST, _TRUSTED = 22, 30, 360, 6
+AHEAD, BEHIND, REFRACTORY = 260, 128, 22
+_RIVALRY, _LOST, _TRUSTED, _DOUBTFUL = 30, 360, 6, -1.5
 
 # The network's inputs, as in cpp/src/ecg_inputs.hpp, which gives the meaning of each.
 Input = IntEnum(
@@ -31,7 +31,9 @@ Input = IntEnum(
     start=0,
 )
 
-PEAK = np.dtype([("frame", "i8"), ("height", "f4"), ("correlation", "f4"), ("shift", "i8")])
+PEAK = np.dtype(
+    [("frame", "i8"), ("height", "f4"), ("correlation", "f4"), ("shift", "i4"), ("doubtful", "i4")]
+)
 MORPHOLOGY = np.dtype(
     [("shape", "f4", SHAPE)]
     + [(name, "f8") for name in ("height", "travel", "roughness", "count", "lean")]
@@ -61,6 +63,15 @@ def _ratio(part: float, rest: float) -> float:
 @jit
 def _bell(value: float, width: float) -> float:
     return width * width / (width * width + value * value)
+
+
+@jit
+def troughs(envelope: Array, frame: int) -> tuple[float, float]:
+    """The lowest of the envelope shortly before a peak, and shortly after it."""
+    before, after = envelope[frame - 12], envelope[frame + 12]
+    for k in range(16, 33, 4):
+        before, after = min(before, envelope[frame - k]), min(after, envelope[frame + k])
+    return before, after
 
 
 @jit
@@ -158,9 +169,7 @@ def _inputs(
     background = 0.025 * (past + future)
     if height < 0.5 * background:
         return np.empty(0, f32)
-    before, after = envelope[frame - 12], envelope[frame + 12]
-    for k in range(16, 33, 4):
-        before, after = min(before, envelope[frame - k]), min(after, envelope[frame + k])
+    before, after = troughs(envelope, frame)
     sums = outline(frames, frame)
     travel, bending, roughness = sums[1] * unit + 1e-3, sums[2] * unit, sums[3] * unit + 1e-3
 
@@ -308,7 +317,7 @@ def dismisses(s: Any, usual: Any, peaks: Array, at: int) -> bool:
     """Whether a peak is plainly no beat. Most are, and this is a cheaper call than `accepts`."""
     peak = peaks[at]
     since = peak.frame - s.last_frame
-    if since < _REFRACTORY:
+    if since < REFRACTORY:
         return True
     small = s.trust >= _TRUSTED and peak.height < 0.5 * usual.height
     if small and _is_minor(s, usual, peaks, at, since):
@@ -343,7 +352,9 @@ def accepts(
         note[0] = len(inputs) > 0
         for i, value in enumerate(inputs):
             note[1 + i] = value
-        if not (len(inputs) and network(weights, inputs) > (1 if since > _LOST else 0)):
+        log_odds = f64(network(weights, inputs)) - (since > _LOST) if len(inputs) else -np.inf
+        if not log_odds > 0:
+            peak.doubtful = log_odds > _DOUBTFUL
             if seeded and peak.height == usual.height and usual.height > 4 * s.noise_level:
                 classes[1 - s.usual] = usual
             _reject(s, usual, peak)

@@ -50,6 +50,7 @@ def list_peaks(envelope: Singles, start: int, stop: int, peaks: NDArray[Any], co
         if (others < here) & (here >= e[k + 7]):
             peak = peaks[count]
             peak.frame, peak.height, peak.correlation = start - PEAK_LAG + k, here, -1
+            peak.doubtful = False
             count += 1
     return count
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._intervals import LONGEST
-from . import _ecg_classifier, jit
+from . import _ecg_classifier, _ecg_quality, jit
 from ._ecg_classifier import AHEAD, BEHIND, PEAK, accepts, dismisses
 from ._ecg_frames import ENVELOPE, INPUTS, STEP, derive, extremes, list_peaks
+from ._ecg_quality import assess, pass_over
 from ._ecg_weights import THOUSANDTHS
 
 Array = NDArray[Any]
@@ -56,6 +56,7 @@ class ecg_stream:
         self._arrays = (
             s,
             *_ecg_classifier.start(),
+            _ecg_quality.start(),
             np.zeros(size),
             np.arange(size) < kept,
             np.zeros(_FRAMES),
@@ -211,18 +212,20 @@ def _push(
     state: Array,
     classifier_state: Array,
     classes: Array,
+    quality_state: Array,
     samples: Array,
     missing: Array,
     levels: Array,
     frames: Array,
     peaks: Array,
 ) -> int:
-    s, classifier, count = state[0], classifier_state[0], 0
+    s, classifier, quality, count = state[0], classifier_state[0], quality_state[0], 0
     while len(x):
         if s.samples == len(samples):
             dropped = _slide(s, samples, missing, levels, frames, peaks)
             classifier.last_frame -= dropped
             classifier.rejected_frame -= dropped
+            quality.last_frame -= dropped
         taken = min(len(x), len(samples) - s.samples)
         _take(s, x[:taken], samples, missing)
         x = x[taken:]
@@ -237,7 +240,9 @@ def _push(
             if dismisses(classifier, classes[classifier.usual], peaks, at) or not accepts(
                 classifier, classes, levels, frames, peaks, at, weights, notes[row, 1:]
             ):
+                pass_over(quality, peaks[at])
                 continue
+            score, trusted = assess(quality, frames[ENVELOPE], peaks[at], classifier)
             morphology = classes[classifier.last_class]
             place = _locate(s, morphology, samples, levels, frames[STEP], taps, peaks[at].frame)
             time, whole = place / s.fs, math.floor(place)
@@ -245,7 +250,7 @@ def _push(
             if missing[index] or missing[index + 1] or interval < _SHORTEST:
                 continue
             _check_gaps(s, missing, whole)
-            beats[0, count], beats[2, count] = time, classifier.last_correlation
-            beats[1, count] = np.nan if s.broken or interval > LONGEST else interval
+            beats[0, count], beats[2, count] = time, score
+            beats[1, count] = interval if trusted and not s.broken else np.nan
             s.last_time, s.broken, count = time, 0, count + 1
     return count

@@ -3,28 +3,30 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import _filters, bcg, ecg, ensemble, vitals
+from ... import _filters, ecg, ensemble, vitals
 from ..._checks import Floats
 from ..._result import Result
 from ...beats import Beats
 from ...ensemble import Average
 from .._signals import Signal
 from . import NO_BCG, NO_ECG, may_refuse, need, require
-from .beats import Chosen, Waves
+from .beats import Series
+from .body import Activity
 from .channels import Filtered, Sensors
+from .choice import Chosen
+from .waves import Waves
 
 _ECG_BAND = (0.5, 40.0)  # Hz
 SETTLING = 5.0  # Seconds of signal on each side of a window, for the filter.
 _NEARLY = 0.99  # Windows with this share of the cleanest one's usable time count as clean.
 
 
-class Window(Result):
-    """Seconds `start` to `stop`. Its `beats` are `rows` of all, with the one that ends the last."""
+class Window(Series):
+    """Seconds `start` to `stop`. It holds `rows` of the anchors: its own, and the next one."""
 
     start: float
     stop: float
     rows: slice
-    beats: Beats
 
 
 class Scaled(Result):
@@ -79,14 +81,14 @@ class EcgAverage(Result):
 
 def windows(chosen: Chosen, length: float, duration: float) -> list[Window]:
     """A remainder under half a window joins the one before."""
-    beats = chosen.beats
+    beats = chosen.anchors.beats
     edges = np.append(length * np.arange(max(round(duration / length), 1)), duration)
     firsts = np.append(np.searchsorted(beats.times, edges[:-1]), len(beats))
     result = []
     for k in range(len(edges) - 1):
         rows = slice(firsts[k], firsts[k + 1] + 1)
-        part = Beats(beats.times[rows], beats.intervals[rows], beats.quality[rows])
-        result.append(Window(edges[k], edges[k + 1], rows, part))
+        part = chosen.anchors.take(rows)
+        result.append(Window(part.beats, part.rhythm, edges[k], edges[k + 1], rows))
     return result
 
 
@@ -94,14 +96,17 @@ def scaled(
     sensors: Sensors | None,
     signal: Filtered | None,
     windows: list[Window],
-    activity: bcg.Activity | None,
+    activity: Activity | None,
     length: float,
 ) -> Scaled:
     need(sensors, NO_BCG)
     signal = need(signal, "the mechanical channels cannot be filtered")
-    motion = None if activity is None else activity.motion
+    motion = None if activity is None else activity.seconds.motion
     x = signal.group(0)
-    rr = [ensemble.average(x, signal.fs, w.beats, method="rr", motion=motion) for w in windows]
+    rr = [
+        ensemble.average(x, signal.fs, w.beats, method="rr", rhythm=w.rhythm, motion=motion)
+        for w in windows
+    ]
     typical = _typical(rr, signal.fs, [max(w.stop - w.start, length) for w in windows])
     _require_cycles(rr[typical])
     return Scaled(signal, motion, windows, rr, typical)
@@ -143,7 +148,14 @@ def compare(
 ) -> ensemble.Comparison:
     x, fs, beats = scaled.signal.group(0), scaled.signal.fs, scaled.window.beats
     return ensemble.compare(
-        x, fs, beats, waves=waves, volumes=volumes, motion=scaled.motion, threads=threads
+        x,
+        fs,
+        beats,
+        waves=waves,
+        volumes=volumes,
+        rhythm=scaled.window.rhythm,
+        motion=scaled.motion,
+        threads=threads,
     )
 
 
@@ -152,8 +164,15 @@ def warped(scaled: Scaled, comparison: ensemble.Comparison | None, threads: int)
     signal, typical, motion = scaled.signal, scaled.window, scaled.motion
 
     def average(x: Floats, window: Window, method: str = "dba") -> Average:
-        beats = window.beats
-        return ensemble.average(x, signal.fs, beats, method=method, motion=motion, threads=threads)
+        return ensemble.average(
+            x,
+            signal.fs,
+            window.beats,
+            method=method,
+            rhythm=window.rhythm,
+            motion=motion,
+            threads=threads,
+        )
 
     x, *others = map(signal.group, range(len(signal.sensors.groups)))
     leading = (
@@ -188,6 +207,6 @@ def ecg_average(
     first = max(int((window.start - SETTLING) * fs), 0)
     x = _filters.bandpass(lead.x[first : int((window.stop + SETTLING) * fs), 0], fs, *_ECG_BAND)
     moved = Beats(beats.times - first / fs, beats.intervals, beats.quality)
-    result = ensemble.average(x, fs, moved, method="rr")
+    result = ensemble.average(x, fs, moved, method="rr", rhythm=window.rhythm)
     _require_cycles(result)
     return EcgAverage(result)

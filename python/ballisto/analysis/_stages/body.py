@@ -1,15 +1,38 @@
 """What the body does meanwhile: motion, presence and breathing."""
 
+import math
+
 import numpy as np
 
 from ... import bcg, vitals
 from ..._checks import Floats
+from ..._filters import runs
 from ..._result import Result
+from ...beats import Beats
+from .._numbers import percent
 from .._signals import Signal
 from . import NO_BCG, may_refuse, need, require
-from .beats import Chosen, MechanicalBeats
+from .beats import Mask, MechanicalBeats, each_second
+from .choice import Chosen
+from .heart import Heart
 
 _HEAVY = 2
+_LASTING, _LASTING_BREATH = 5, 30  # Seconds of unbroken R peaks, or breaths, that prove presence.
+_EDGE = 3  # Seconds at each end, which no interval need cover.
+_MOST_UNKNOWN = 10.0  # Per cent of the time.
+_MOST_ECTOPIC = 15.0  # Per cent of the beats.
+
+
+class Activity(Result):
+    """What happens in each second, and the percentage of them in which presence is `unknown`."""
+
+    seconds: bcg.Activity
+    unknown: float
+
+    @property
+    def is_known(self) -> bool:
+        """Whether presence is known for enough of the time to sum it up."""
+        return self.unknown <= _MOST_UNKNOWN
 
 
 class BreathingRates(Result):
@@ -26,12 +49,35 @@ class Breathing(Result):
     source: str
 
 
-def activity(raw: Signal | None, mechanical: MechanicalBeats | None) -> bcg.Activity:
+def activity(
+    raw: Signal | None,
+    mechanical: MechanicalBeats | None,
+    r_peaks: Beats | None,
+    belt: Signal | None,
+) -> Activity:
     """With no `mechanical` beats this seeks its own, since R peaks go on through long motion."""
     raw = need(raw, NO_BCG)
     with may_refuse():
         bcg.Detector(raw.fs)  # Checks the rate alone.
-    return bcg.activity(raw.x, raw.fs, beats=mechanical.beats if mechanical else None)
+    seconds = math.ceil(len(raw.x) / raw.fs)
+    present = np.zeros(seconds, dtype=bool)
+    if r_peaks is not None:
+        present |= _lasting(each_second(r_peaks, np.ones(len(r_peaks)), seconds) > 0)
+    if belt and belt.fs >= 1 and not present[_EDGE:-_EDGE].all():
+        breaths = vitals.find_breaths(vitals.volume_trace(belt.x[:, 0], belt.fs))
+        spans = Beats(breaths.times, breaths.intervals, np.ones(len(breaths.times)))
+        present |= _lasting(each_second(spans, spans.quality, seconds) > 0, _LASTING_BREATH)
+    found = bcg.activity(
+        raw.x, raw.fs, beats=mechanical.beats if mechanical else None, present=present
+    )
+    return Activity(found, percent(found.unknown))
+
+
+def _lasting(mask: Mask, seconds: int = _LASTING) -> Mask:
+    """The runs of `mask` that are too long to come from noise."""
+    for start, stop in runs(mask).tolist():
+        mask[start:stop] = stop - start >= seconds
+    return mask
 
 
 def breathing_rates(
@@ -39,16 +85,32 @@ def breathing_rates(
     raw: Signal | None,
     mechanical: MechanicalBeats | None,
     chosen: Chosen,
-    activity: bcg.Activity | None,
+    heart: Heart,
+    activity: Activity | None,
 ) -> BreathingRates:
     signal = need(belt or raw, "there is no breathing or mechanical channel")
     with may_refuse():
         vitals.breaths([], signal.fs)  # Checks the rate alone.
     if belt:
-        return BreathingRates(vitals.breathing_rate(belt.x[:, 0], belt.fs).values, "resp")
-    spoiled = None if activity is None else np.where(activity.occupied, activity.motion, _HEAVY)
-    beats = (mechanical or chosen).beats
-    rates = vitals.breathing_rate(signal.x, signal.fs, beats=beats, motion=spoiled)
+        values = vitals.breathing_rate(belt.x[:, 0], belt.fs).values
+        # While nobody breathes, a belt or an impedance trace shows the heart.
+        known = np.flatnonzero(np.isfinite(heart.rates.values))
+        pulse = (
+            np.interp(np.arange(len(values)), known, heart.rates.values[known]) if len(known) else 0
+        )
+        return BreathingRates(
+            np.where(np.abs(values - pulse) < 0.1 * pulse, np.nan, values), "resp"
+        )
+    beats = chosen.beats
+    if mechanical and 2 * len(mechanical.beats) > len(beats):
+        beats = mechanical.beats
+    spoiled = None
+    if activity:
+        found = activity.seconds
+        spoiled = np.where(found.occupied | found.unknown, found.motion, _HEAVY)
+    # A pattern of ectopic beats sways the beats' sizes as breathing does.
+    method = "low_band" if heart.ectopic > _MOST_ECTOPIC else "auto"
+    rates = vitals.breathing_rate(signal.x, signal.fs, beats=beats, motion=spoiled, method=method)
     return BreathingRates(rates.values, "bcg")
 
 

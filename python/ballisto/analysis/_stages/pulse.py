@@ -12,8 +12,8 @@ from .._numbers import centre
 from .._settings import Settings
 from .._source import Source
 from . import SkipError, may_refuse, need, require
-from .beats import Chosen
 from .channels import Sensors
+from .choice import Chosen
 from .shape import NEEDS_TWO
 
 _SOONEST = 0.05  # Seconds from the R peak: the heart takes this long to open its valve.
@@ -54,12 +54,12 @@ def is_timed_from_ecg(source: Source, chosen: Chosen) -> bool:
 
 
 def arrival(source: Source, chosen: Chosen, settings: Settings, threads: int) -> Arrival:
-    interval = centre(chosen.beats.intervals)[0]
+    interval = centre(chosen.anchors.beats.intervals)[0]
     try:
         require(interval > 0, "the ECG shows too few beats")
         # A monitor can delay its pulse by most of a beat, but none precedes its R peak.
         search = (_SOONEST, _SOONEST + interval)
-        return Arrival(_between(source, "ecg", chosen.beats, search, threads))
+        return Arrival(_between(source, "ecg", chosen.anchors.beats, search, threads))
     except SkipError as error:
         if settings.arch is None:
             raise
@@ -71,7 +71,7 @@ def transit(
     source: Source, sensors: Sensors | None, chosen: Chosen, settings: Settings, threads: int
 ) -> Transit:
     if source.roles["proximal"] and source.roles["distal"]:
-        return Transit(_between(source, "proximal", chosen.beats, None, threads))
+        return Transit(_between(source, "proximal", chosen.anchors.beats, None, threads))
     if settings.arch is None or settings.bifurcation is None:
         raise SkipError("it needs a distal sensor, and a proximal one or an ECG")
     sensors = need(sensors, NEEDS_TWO)
@@ -81,7 +81,7 @@ def transit(
     arch, bifurcation = settings.arch, settings.bifurcation
     require(arch[1] <= bifurcation[0], "arch must end before bifurcation starts")
     times = pulse.curvature_transit_time(
-        curve.x, curve.fs, chosen.beats, arch=arch, bifurcation=bifurcation, threads=threads
+        curve.x, curve.fs, chosen.anchors.beats, arch=arch, bifurcation=bifurcation, threads=threads
     )
     origin = "R peak" if chosen.source == "ecg" else "mechanical beat, which follows the R peak"
     require(

@@ -8,7 +8,8 @@ from ..._result import Result
 from ...beats import Beats
 from .._numbers import centre
 from . import need, require
-from .beats import Chosen, MechanicalBeats
+from .beats import MechanicalBeats, take
+from .choice import Chosen
 
 _LEAST_F1 = 0.5  # Below this, the mechanical beats are not on one wave.
 _RJ_REACH = 0.15  # Seconds from the usual delay within which two beats are a pair.
@@ -40,11 +41,12 @@ class Reference(Result):
 
 def agreement(chosen: Chosen, mechanical: MechanicalBeats | None, duration: float) -> Agreement:
     both = "it needs beats from both an ECG and a mechanical channel"
-    peaks, found = chosen.beats, need(mechanical, both).beats
+    peaks, found = chosen.anchors.beats, need(mechanical, both).beats
     require(chosen.source == "ecg", both)
     require(len(peaks) >= 3, "the ECG shows fewer than three beats")
-    score = evaluate.mechanical(peaks, found)
-    pairs = _pair(peaks, found, score.delay) if score.match.f1 >= _LEAST_F1 else None
+    beside = take(found, ~chosen.is_taken_over(found.times))
+    score = evaluate.mechanical(peaks, beside)
+    pairs = _pair(peaks, beside, score.delay) if score.match.f1 >= _LEAST_F1 else None
     return Agreement(found, vitals.heart_rate(found, duration=duration), score, pairs)
 
 
@@ -63,10 +65,10 @@ def reference(chosen: Chosen, times: Floats, start: float | None, duration: floa
     shifted = times - (start or 0.0)
     inside = shifted[(shifted >= 0) & (shifted <= duration)]
     require(len(inside), f"none of the {len(times)} reference beats lies within the recording")
+    # Where the other signal stands in, its beats are moved to where the source's would lie.
+    lag = chosen.delay * (chosen.mechanical - 1.0 * (chosen.source == "bcg"))
+    ours = Beats(chosen.beats.times - lag, chosen.beats.intervals, chosen.beats.quality)
     if chosen.source == "bcg":
-        return Reference(inside, evaluate.mechanical(inside, chosen.beats))
-    match, intervals = (
-        evaluate.match(inside, chosen.beats),
-        evaluate.intervals(inside, chosen.beats),
-    )
+        return Reference(inside, evaluate.mechanical(inside, ours))
+    match, intervals = evaluate.match(inside, ours), evaluate.intervals(inside, ours)
     return Reference(inside, evaluate.Mechanical(centre(match.errors)[0], match, intervals))

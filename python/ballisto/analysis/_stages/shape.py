@@ -9,8 +9,8 @@ from ..._result import Result
 from .._settings import Settings
 from . import NO_BCG, may_refuse, need, require
 from .averages import SETTLING, Averages
-from .beats import Chosen
 from .channels import Sensors
+from .choice import Chosen
 
 Model = modes.Modes | modes.Regression | modes.Classifier
 
@@ -101,7 +101,9 @@ def spectrum(
 def waveform(sensors: Sensors | None, averages: Averages | None) -> Waveform:
     averages = _averaged(sensors, averages)
     signal, beats = averages.signal, averages.window.beats
-    samples = modes.waveform(signal.group(0), signal.fs, beats, motion=averages.motion)
+    samples = modes.waveform(
+        signal.group(0), signal.fs, beats, rhythm=averages.window.rhythm, motion=averages.motion
+    )
     require(np.isfinite(samples).all(), "fewer than three beats have 250 ms of signal after them")
     return Waveform(samples)
 

@@ -6,9 +6,11 @@ from ..._checks import Floats
 from ..._result import Result
 from .._signals import Signal
 from .averages import Averages
-from .beats import Chosen
+from .choice import Chosen
+from .flags import Flags
 
 _EXCERPT = 8.0  # Seconds
+_FLAG_EXCERPT = 12.0  # Seconds, which hold the longest pause.
 _MOST_CHANNELS = 6
 _MOST_BINS = 1000
 
@@ -24,19 +26,21 @@ def views(
     filtered: Signal | None,
     chosen: Chosen,
     averages: Averages | None,
+    flags: Flags,
     duration: float,
 ) -> Views:
-    """A few seconds from amid the averaged beats, and the signal's level throughout."""
+    """A few seconds amid the averaged beats and round each flag, and the signal's level."""
     times = averages.cycles[:, 0] if averages else chosen.beats.times
-    middle = times[len(times) // 2] if len(times) else duration / 2
-    start = float(int(max(min(middle - _EXCERPT / 2, duration - _EXCERPT), 0)))
+    middles = {"excerpt": times[len(times) // 2] if len(times) else duration / 2}
+    middles |= {f"flag_{flag.code}": flag.time for flag in flags.raised if flag.time is not None}
     traces = {}
-    for role, signal in (("ecg", lead), ("bcg", filtered)):
-        if signal and len(signal.x) > (first := round(start * signal.fs)):
-            x = np.array(
-                signal.x[first : first + round(_EXCERPT * signal.fs), :_MOST_CHANNELS], order="C"
-            )
-            traces[f"excerpt_{role}"] = x, (first + np.arange(len(x))) / signal.fs
+    for name, middle in middles.items():
+        length, most = (_EXCERPT, _MOST_CHANNELS) if name == "excerpt" else (_FLAG_EXCERPT, 1)
+        start = float(int(max(min(middle - length / 2, duration - length), 0)))
+        for role, signal in (("ecg", lead), ("bcg", filtered)):
+            if signal and len(signal.x) > (first := round(start * signal.fs)):
+                x = np.array(signal.x[first : first + round(length * signal.fs), :most], order="C")
+                traces[f"{name}_{role}"] = x, (first + np.arange(len(x))) / signal.fs
     if filtered and len(filtered.x):
         x, fs = filtered.x[:, 0], filtered.fs
         size = max(round(2 * fs), -(-len(x) // _MOST_BINS))

@@ -1,0 +1,1 @@
+"""Trains the network of `vitals.rhythm` on labelled databases and simulated rhythms."""
