@@ -48,13 +48,15 @@ def sinus(rng: Generator, count: int) -> Floats:
     return period * np.exp(logs)
 
 
-def _with_ectopy(rng: Generator, intervals: Floats) -> tuple[Floats, Kinds]:
+def _with_ectopy(rng: Generator, intervals: Floats, shaped: bool) -> tuple[Floats, Kinds]:
     """Premature beats, at random or in a pattern, each of which resets the node or not."""
     kind, every = rng.choice([ATRIAL, VENTRICULAR]), rng.choice([0, 0, 0, 0, 2, 2, 3, 4, 5])
     share, coupling = spread(rng, 0.005, 0.5), rng.uniform(0.45, 0.9) * np.median(intervals)
     scatter, longest = spread(rng, 0.005, 0.2), rng.choice([1, 1, 1, 1, 2, 5])
     # The steadier the node, the less early a beat need be to show.
     latest = np.clip(1 - 8 * np.median(np.abs(np.diff(np.log(intervals)))), 0.8, 0.92)
+    if shaped and kind == VENTRICULAR and rng.random() < 0.25:  # Only its shape gives it away.
+        latest, coupling = 1.0, rng.uniform(0.85, 1.1) * np.median(intervals)
     pause = rng.uniform(1, 1.3) if kind == ATRIAL or rng.random() < 0.15 else 0
     patterned = _wander(rng, len(intervals), 15) > rng.choice([-9, 0])
     interpolated = kind == VENTRICULAR and rng.random() < 0.15
@@ -84,7 +86,7 @@ def rhythm(rng: Generator, count: int, *, shaped: bool) -> tuple[Floats, Kinds, 
     """
     intervals, kinds = sinus(rng, count), np.zeros(count, int)
     if rng.random() < 0.5:
-        intervals, kinds = _with_ectopy(rng, intervals)
+        intervals, kinds = _with_ectopy(rng, intervals, shaped)
     count, irregular = len(kinds), np.zeros(len(kinds), bool)
     if rng.random() < 0.2:
         edges = np.sort(rng.integers(-count, 2 * count, 2)) if count > 60 else (0, count)
@@ -106,8 +108,8 @@ def rhythm(rng: Generator, count: int, *, shaped: bool) -> tuple[Floats, Kinds, 
         intervals[wide], kinds[wide] = early[wide].clip(0.25), VENTRICULAR
     times, kept = 1 + np.cumsum(intervals), np.ones(count, bool)
     lost = rng.random()
-    if lost < 0.15 and (kinds == NORMAL).all():  # A block.
-        kept[:: rng.choice([3, 3, 3, 4, 5, 7] if shaped else [4, 5, 7])] = False
+    if lost < 0.2 and (kinds == NORMAL).all():  # A block.
+        kept[:: 3 if shaped and rng.random() < 0.4 else int(spread(rng, 4, 16))] = False
     elif lost < 0.35:  # Missed beats and pauses.
         for start in np.flatnonzero(rng.random(count) < spread(rng, 0.005, 0.06)):
             kept[start : start + rng.choice([1, 1, 1, 2, 6])] = False
@@ -150,7 +152,7 @@ def signal(rng: Generator, times: Floats, kinds: Kinds) -> Floats:
     usual, other, turned = (_waves(rng, lags, mechanical=mechanical) for _ in range(3))
     wide = _waves(rng, lags, mechanical=mechanical, wide=True)
     if mechanical:
-        wide = rng.uniform(0.4, 1.1) * (usual + rng.random() * (wide - usual))
+        wide = rng.uniform(0.4, 1.1) * (usual + rng.uniform(0.2, 1) * (wide - usual))
     else:
         wide *= rng.choice([-1, 1]) * spread(rng, 0.6, 2)
     count, intervals = len(times), np.diff(times, prepend=times[0] - 1).clip(max=2)
