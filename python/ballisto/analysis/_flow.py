@@ -11,7 +11,9 @@ from ._stages import (
     channels,
     choice,
     flags,
+    gravity,
     heart,
+    origin,
     pulse,
     scores,
     shape,
@@ -41,7 +43,8 @@ def run_stages(
     belt = run.always("read", channels.belt, source)
     raw = run.always("read", channels.mechanical, source)
     sensors = raw.sensors if raw else None
-    mechanical = run("mechanical_beats", beats.mechanical, raw, settings.method)
+    one_g = run.always("read", gravity.gravity, source, raw, r_peaks)
+    mechanical = run("mechanical_beats", beats.mechanical, raw, one_g, settings.method)
     if r_peaks is None and mechanical is None:
         stages = {"ecg_beats": lead, "mechanical_beats": raw}
         reasons = (run.skipped[name] for name, signal in stages.items() if signal)
@@ -50,7 +53,7 @@ def run_stages(
     needed = mechanical.beats if mechanical and (r_peaks is None or len(takeovers)) else None
     stand_ins = run.always("rhythm", beats.judged, needed, raw)
     chosen = run.always("heart", choice.choose, electrical, stand_ins, takeovers)
-    activity = run("activity", body.activity, raw, mechanical, r_peaks, belt)
+    activity = run("activity", body.activity, raw, one_g, mechanical, r_peaks, belt)
     rates = run.always("heart", heart.rates, chosen, duration)
     hrv = run("variability", heart.variability, chosen, duration)
     p_and_t = run("waves", waves.of_anchors, lead_waves, chosen)
@@ -82,12 +85,14 @@ def run_stages(
     run("geometry", shape.curve, sensors, typical)
     transit, pressure = _run_pulse(run, source, sensors, chosen, settings, threads)
 
+    signs = run.always("flags", origin.origin, chosen, filtered)
     doubts = run.always(
         "flags",
         flags.flags,
         flags.of_signals(electrical, chosen, rates, duration),
         flags.of_silence(chosen, lead if chosen.source == "ecg" else filtered, activity),
         flags.of_rhythm(chosen, rates, hrv),
+        flags.of_origin(signs, chosen, rates),
         flags.of_sensors(sensors, activity, agreement, duration),
         flags.of_methods(transit, pressure, run.failed),
     )

@@ -60,6 +60,11 @@ def is_rotation(name: str, unit: str) -> bool:
     return bool(named or re.fullmatch(r"(deg|°|rad)/s(ec)?|m?dps", unit.lower()))
 
 
+def is_acceleration(name: str) -> bool:
+    """Whether a mechanical channel's name suggests an accelerometer."""
+    return bool(re.search(r"\b(acc|scg|seismo)|^(g f|a ?|axis )?[xyz]\b", _words(name)))
+
+
 def _words(name: str) -> str:
     """``"raw_sleepMat2 (mV)"`` becomes ``"raw sleep mat 2"``."""
     name = re.sub(r"\(.*?\)|\[.*?\]", " ", name)

@@ -28,7 +28,12 @@ _METHODS = ("template", "sinusoid", "maxima", "network", "arc_length")
 
 
 def detect(
-    x: ArrayLike, fs: float, *, method: str = "template", model: MaximaRule | Network | None = None
+    x: ArrayLike,
+    fs: float,
+    *,
+    method: str = "template",
+    model: MaximaRule | Network | None = None,
+    gravity: ArrayLike | None = None,
 ) -> Beats:
     """Find the heartbeats in a mechanical signal.
 
@@ -48,6 +53,9 @@ def detect(
     model
         For ``"maxima"``, what `tune_maxima` gave; for ``"network"``, what `train_network` gave.
         ``None`` takes the built-in one.
+    gravity
+        For an accelerometer on the body or the bed, 1 g in the unit of `x`: one number, or one a
+        channel with NaN for other sensors. An RMS above 0.05 g is then motion, however steady.
 
     Returns
     -------
@@ -60,7 +68,7 @@ def detect(
     _checks.choice("method", method, _METHODS)
     if model is not None and method not in ("maxima", "network"):
         raise ValueError(f"model is for the methods 'maxima' and 'network', got method={method!r}")
-    still = _motion.motion(x, fs) != _motion.HEAVY
+    still = _motion.motion(x, fs, gravity) != _motion.HEAVY
     if method == "template":
         return _pauses.with_pauses(_template.detect(x, fs, still), x, fs)
     if method == "sinusoid":

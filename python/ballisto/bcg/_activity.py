@@ -14,7 +14,7 @@ from .._result import Result
 from ..beats import Beats, as_beats
 from ..vitals import find_breaths, volume_trace
 from . import _template
-from ._motion import HEAVY, STILL, grade, measure, resting_level, widen
+from ._motion import HEAVY, STILL, grade, measure, mostly, resting_level, widen
 
 _INTERVALS, _WITHIN = 3, 10.0  # So many trusted intervals in so many seconds show a heartbeat.
 _STEADY = 25  # Seconds, over half of which a steady heartbeat shows.
@@ -63,6 +63,7 @@ def activity(
     *,
     beats: Beats | ArrayLike | None = None,
     present: ArrayLike | None = None,
+    gravity: ArrayLike | None = None,
 ) -> Activity:
     """Grade motion and find when the bed is in use, whatever the sensor's gain and offset.
 
@@ -76,18 +77,20 @@ def activity(
         What `detect` gave for `x`, to save detecting again.
     present
         For each second, whether another signal proves that someone is there, as R peaks do.
+    gravity
+        As for `detect`.
 
     Notes
     -----
     Enosium's paper puts fixed limits on the standard deviation. Here motion is a level well above
-    the resting one round it, or clipping, or a square wave. A stay in bed must hold a heartbeat,
-    breathing or repeated heavy motion, and an empty bed must be quieter than a stay. So noise alone
-    is unknown. So is a gap (NaN) of a minute; a shorter one is occupied unless the bed is empty
-    next to it.
+    the resting one round it, clipping, a square wave, or steps. A stay in bed must hold a
+    heartbeat, breathing or repeated heavy motion, and an empty bed must be quieter than a stay. So
+    noise alone is unknown. So is a gap (NaN) of a minute; a shorter one is occupied unless the bed
+    is empty next to it.
     """
     x, fs = _checks.signal("x", x), _template.checked_rate(fs)
-    level, saturated = measure(x, fs)
-    motion = grade(level, saturated, resting_level(level))
+    level, violent = measure(x, fs, gravity)
+    motion = grade(level, violent, resting_level(level))
     beats = _template.detect(x, fs, motion != HEAVY) if beats is None else as_beats(beats)
     heart = _heartbeat(beats, len(motion))
     beating = np.isin(np.arange(len(motion)), np.floor(beats.times))
@@ -97,13 +100,13 @@ def activity(
     )
     if alive.any():
         alive, quietest, loudest = _verified(heart, alive, level)
-        motion[~(alive | beating) & (grade(level, saturated, loudest) == HEAVY)] = HEAVY
+        motion[~(alive | beating) & (grade(level, violent, loudest) == HEAVY)] = HEAVY
         ratio = _ratio(level, quietest)
     if present is not None:
         proofs = _checks.one_channel("present", present)[: len(alive)]
         alive[: len(proofs)] |= proofs > 0
 
-    pulseless = (motion == STILL) & ~_mostly(beating, _PULSELESS) if len(motion) else beating
+    pulseless = (motion == STILL) & ~mostly(beating, _PULSELESS) if len(motion) else beating
     occupied, unknown = _occupancy(level, ratio, alive, pulseless, motion)
     if not occupied.all():  # Only then is breathing worth the time that it takes to find.
         # The breaths of a known stay are hidden, or they would vouch for the noise next to it.
@@ -133,12 +136,6 @@ def _occupancy(
     for start, stop in runs(~occupied & ~empty):
         unknown[start:stop] = unknown[start:stop].any()
     return occupied, unknown
-
-
-def _mostly(mask: Mask, seconds: int) -> Mask:
-    """Whether `mask` holds in over half of the odd number of `seconds` round each."""
-    padded = np.pad(mask, seconds // 2, mode="symmetric")
-    return np.convolve(padded, np.ones(seconds), "valid") > seconds / 2
 
 
 def _heartbeat(beats: Beats, seconds: int) -> Mask:
@@ -185,7 +182,7 @@ def _verified(heart: Mask, signs: Mask, level: Floats) -> tuple[Mask, Floats, Fl
 
     The level under a steady heartbeat is a yardstick that no long motion or absence can shift.
     """
-    steady = heart & _mostly(heart, _STEADY)
+    steady = heart & mostly(heart, _STEADY)
     steady = steady if steady.any() else signs
     resting = resting_level(np.where(steady[:, np.newaxis], level, np.nan))
     before, after = (resting[index] for index in _nearest(resting))

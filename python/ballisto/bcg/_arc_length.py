@@ -10,7 +10,7 @@ from .. import _checks, geometry
 from .._checks import Floats
 from .._filters import bandpass, refine_peaks
 from ..beats import Beats
-from ._template import SHORTEST_S
+from ._template import MOST_CHANGE, SHORTEST_S
 
 _RATE = 50.0  # Hz. Speeds are averaged in cells of at least this rate.
 _SCALES = (0.005, 0.01, 0.02)  # Seconds: from the valves' ringing to the body's recoil.
@@ -27,6 +27,10 @@ _HEIGHT = 0.3  # The least output of the filter at a beat; the mean beat gives 1
 _LONGEST = 2.4
 _FEWEST = 4  # Beats to learn from.
 _NEIGHBOURS = 21  # Beats over which repetition and rhythm are assessed.
+_HALF_CYCLE = 0.65  # Seconds. Peaks that lie further apart are not two sounds of one beat.
+# They are if the next but one correlates by 0.08 or more, and the next by under 0.6 of that.
+_ALTERNATE, _ADJACENT = 0.08, 0.6
+_SWELL = 0.3  # A beat raises the smoothed speed by this share of its level; the value was tuned.
 _EVIDENCE = 5.0  # Standard errors by which the mean correlation of neighbours must exceed 0.
 
 
@@ -149,6 +153,44 @@ def _positions(speeds: Floats, rate: float) -> Floats:
     return best
 
 
+def _paths(cells: _Cells, positions: Floats) -> tuple[Floats, Floats]:
+    """The curve's movement round each peak as a row of unit length, and the rows' former sizes."""
+    patterns, whole = _padded(cells.steps, cells.rate)[1], positions.astype(np.intp)
+    late = (positions - whole)[:, np.newaxis, np.newaxis]
+    paths = patterns[whole] * (1 - late) + patterns[np.minimum(whole + 1, len(patterns) - 1)] * late
+    paths = paths.reshape(len(paths), -1) / (np.abs(paths).max() or 1.0)
+    sizes = np.linalg.norm(paths, axis=1) + 1e-150
+    return paths / sizes[:, np.newaxis], sizes
+
+
+def _once(cells: _Cells, positions: Floats) -> Floats:
+    """One heart sound's peaks, if the peaks are both in turn: their speeds can be alike."""
+    if len(positions) < 2 * _FEWEST or np.median(np.diff(positions)) > _HALF_CYCLE * cells.rate:
+        return positions
+    paths, _ = _paths(cells, positions)
+    adjacent, alternate = (np.mean(np.vecdot(paths[k:], paths[:-k])) for k in (1, 2))
+    if alternate < _ALTERNATE or adjacent > _ADJACENT * alternate:
+        return positions
+    changes = np.diff(paths, axis=0)
+    side = (paths - paths.mean(axis=0)) @ np.linalg.eigh(changes.T @ changes)[1][:, -1] > 0
+    # The first sound opens the shorter interval, systole.
+    intervals = np.diff(positions)
+    return positions[side == (np.median(intervals[side[:-1]]) < np.median(intervals[~side[:-1]]))]
+
+
+def _is_heartbeat(cells: _Cells, positions: Floats) -> bool:
+    """Whether the speed swells at the peaks, as a tremor's does not, and they are not random."""
+    from scipy.ndimage import gaussian_filter1d
+
+    if len(positions) < _FEWEST:
+        return False
+    envelope = gaussian_filter1d(cells.speeds.mean(axis=0, keepdims=True), 0.06 * cells.rate)
+    cycle = _padded(envelope, cells.rate)[1][positions.astype(np.intp)].mean(axis=0)
+    logs = np.log(np.diff(positions))
+    change = min(np.median(np.abs(logs[lag:] - logs[:-lag])) for lag in (1, 2))
+    return bool(np.ptp(cycle) > _SWELL and change < MOST_CHANGE)
+
+
 def _classify(cells: _Cells, positions: Floats) -> tuple[NDArray[np.bool_], Floats]:
     """Which peaks are beats, and their quality.
 
@@ -158,12 +200,7 @@ def _classify(cells: _Cells, positions: Floats) -> tuple[NDArray[np.bool_], Floa
 
     if len(positions) == 0:
         return np.empty(0, dtype=bool), np.empty(0)
-    patterns, whole = _padded(cells.steps, cells.rate)[1], positions.astype(np.intp)
-    late = (positions - whole)[:, np.newaxis, np.newaxis]
-    paths = patterns[whole] * (1 - late) + patterns[np.minimum(whole + 1, len(patterns) - 1)] * late
-    paths = paths.reshape(len(paths), -1) / (np.abs(paths).max() or 1.0)
-    sizes = np.linalg.norm(paths, axis=1) + 1e-150
-    paths /= sizes[:, np.newaxis]
+    paths, sizes = _paths(cells, positions)
     # For each peak, over its neighbours: the sum of correlations, of their squares, and how many.
     sums = np.zeros((3, len(paths)))
     for k in range(1, min(_NEIGHBOURS // 2 + 1, len(paths))):
@@ -186,16 +223,16 @@ def _classify(cells: _Cells, positions: Floats) -> tuple[NDArray[np.bool_], Floa
 def _beats(cells: _Cells) -> Beats:
     from scipy.ndimage import maximum_filter1d, median_filter
 
-    positions = _positions(cells.speeds, cells.rate)
+    positions = _once(cells, _positions(cells.speeds, cells.rate))
     kept, quality = _classify(cells, positions)
     if kept.sum() < 0.7 * len(kept):
         # Noise had too much say in that filter: learn again where there were beats, or may be.
         near = cells.level > 2 * np.quantile(cells.level[cells.known], 0.1)
         near[positions[kept].astype(np.intp)] = True
         near = maximum_filter1d(near, round(2 * _LONGEST * cells.rate))
-        positions = _positions(cells.speeds * near, cells.rate)
+        positions = _once(cells, _positions(cells.speeds * near, cells.rate))
         kept, quality = _classify(cells, positions)
-    if not kept.any():
+    if not _is_heartbeat(cells, positions[kept]):
         return Beats.from_times([])
     intervals = np.diff(positions) / cells.rate
     ratio = intervals / median_filter(intervals, _NEIGHBOURS, mode="reflect")

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .._checks import Floats
 from .._filters import bridge_gaps
@@ -16,6 +16,12 @@ _LEAST_RATE = 10.0  # Hz
 _TOP = 20.0  # Hz. Bodies move below this, and mains hum lies above.
 _TREND = 3  # A parabola takes a breath out of one second.
 _SLOW = 16  # The first terms of the basis, up to 8 Hz, hold the energy of a square wave.
+# A walker's steps put most of the power in the terms from 1.5 to 4 Hz. A pulse wave does too, but
+# lacks the impacts of the heels, which lie from 8 to 16 Hz.
+_STEPS, _STEPS_SHARE = slice(_TREND, 8), 0.65
+_IMPACTS, _IMPACTS_SHARE = slice(_SLOW, 32), 0.018
+_WALK = 11  # Seconds, in over half of which that must hold.
+_MOST_G = 0.05  # The level of a chest at rest is about a tenth of this, and a walker's over twice.
 _CHUNK = 1 << 17  # Values at a time: they stay in the cache.
 
 _WINDOW = 61  # Seconds over which the resting level is taken.
@@ -27,10 +33,10 @@ _HEAVY_RATIO = 5.0  # Heavy motion has this many times the resting level; the va
 _MARGIN = 2  # Seconds of light motion on each side: the body tenses, and the bed rings.
 
 
-def motion(x: NDArray[Any], fs: float) -> NDArray[np.int8]:
+def motion(x: NDArray[Any], fs: float, gravity: ArrayLike | None = None) -> NDArray[np.int8]:
     """0 (still), 1 (light) or 2 (heavy) for each started second of ``(samples, channels)`` `x`."""
-    level, saturated = measure(x, fs)
-    return grade(level, saturated, resting_level(level))
+    level, violent = measure(x, fs, gravity)
+    return grade(level, violent, resting_level(level))
 
 
 @lru_cache(maxsize=16)
@@ -46,39 +52,61 @@ def _norm(terms: Floats) -> Floats:
     return np.sqrt(np.einsum("...k,...k->...", terms, terms))
 
 
-def measure(x: NDArray[Any], fs: float) -> tuple[Floats, NDArray[np.bool_]]:
-    """For each second and channel, the RMS level in the band, and whether it clips or is square.
+def _limits(gravity: ArrayLike | None, channels: int) -> Floats:
+    """The highest level of each channel at rest; NaN where its unit is unknown."""
+    values = np.asarray(np.nan if gravity is None else gravity)
+    if (
+        values.dtype.kind not in "iuf"
+        or values.shape not in ((), (channels,))
+        or (values <= 0).any()
+    ):
+        raise ValueError(
+            f"gravity must be 1 g in the signal's unit: one positive number, or one for each of "
+            f"the {channels} channels with NaN for those that are no accelerometer; got {gravity!r}"
+        )
+    return _MOST_G * values
 
-    The level is NaN in a gap, and 0 where the channel is flat.
+
+def measure(
+    x: NDArray[Any], fs: float, gravity: ArrayLike | None = None
+) -> tuple[Floats, NDArray[np.bool_]]:
+    """For each second and channel, the RMS level in the band, and whether it is violent in itself.
+
+    It is if it clips or is square, or the person walks, or an accelerometer shows more than a heart
+    can give. The level is NaN in a gap, and 0 where the channel is flat.
     """
     if fs < _LEAST_RATE:
         raise ValueError(f"fs must be at least {_LEAST_RATE:g} Hz to see motion, got {fs:g}")
     width, channels = int(fs), x.shape[1]
+    limits = _limits(gravity, channels)
     shape = math.ceil(len(x) / fs - 1e-9), channels
     level, saturated = np.full(shape, np.nan), np.zeros(shape, dtype=bool)
     if len(x) < width:
         return level, saturated
     starts = np.minimum(np.round(np.arange(len(level)) * fs).astype(np.intp), len(x) - width)
-    low, high, pinned = np.zeros((3, *shape))
+    low, high, pinned, stepping = np.zeros((4, *shape))
     step = max(1, _CHUNK // (width * channels))
     for first in range(0, len(starts), step):
         part = slice(first, first + step)
         stretch = x[starts[first] : starts[part][-1] + width]
-        level[part], low[part], high[part], saturated[part], pinned[part] = _measure_seconds(
-            stretch, starts[part] - starts[first], width
+        level[part], low[part], high[part], saturated[part], pinned[part], stepping[part] = (
+            _measure_seconds(stretch, starts[part] - starts[first], width)
         )
     # Only the channel's own extremes can be the converter's limits.
     known = level > 0
     floor = np.min(low, axis=0, where=known, initial=np.inf)
     ceiling = np.max(high, axis=0, where=known, initial=-np.inf)
     saturated |= (pinned > 0) & ((low <= floor) | (high >= ceiling))
-    return level, saturated & known
+    # Of an inertial sensor's six channels, the vertical and the forward one show the steps.
+    walking = mostly(3 * stepping.sum(axis=1) >= np.maximum(known.sum(axis=1), 1), _WALK)
+    shaken = walking | (level > limits).any(axis=1)
+    return level, (saturated | shaken[:, np.newaxis]) & known
 
 
 def _measure_seconds(
     x: NDArray[Any], starts: NDArray[np.intp], width: int
-) -> tuple[Floats, Floats, Floats, NDArray[np.bool_], NDArray[np.bool_]]:
-    """Level, minimum, maximum, squareness and dwelling at the extremes, for each start."""
+) -> tuple[NDArray[Any], ...]:
+    """Level, minimum, maximum, squareness, dwelling at the extremes and steps, for each start."""
 
     def cut(values: NDArray[Any]) -> NDArray[Any]:
         windows = np.lib.stride_tricks.sliding_window_view(values.T, width, axis=1)
@@ -109,7 +137,10 @@ def _measure_seconds(
     steps = np.abs(np.diff(rows, axis=1))
     dwelling[dwelling] = ((steps > 0) & (steps < tops / 8)).any(axis=1)
     pinned[pinned] = dwelling
-    return np.where(flat, 0.0, band * span), low, high, square, pinned
+    power = _norm(terms[..., 1:]) ** 2
+    stepping = _norm(terms[..., _STEPS]) ** 2 > _STEPS_SHARE * power
+    stepping &= _norm(terms[..., _IMPACTS]) ** 2 > _IMPACTS_SHARE * power
+    return np.where(flat, 0.0, band * span), low, high, square, pinned, stepping
 
 
 def resting_level(level: Floats) -> Floats:
@@ -136,7 +167,7 @@ def resting_level(level: Floats) -> Floats:
     return resting
 
 
-def grade(level: Floats, saturated: NDArray[np.bool_], resting: Floats) -> NDArray[np.int8]:
+def grade(level: Floats, violent: NDArray[np.bool_], resting: Floats) -> NDArray[np.int8]:
     """Motion for each second, from what `measure` gave and the level at rest."""
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = level / resting
@@ -144,9 +175,10 @@ def grade(level: Floats, saturated: NDArray[np.bool_], resting: Floats) -> NDArr
     ratio = np.where(live, np.minimum(ratio, 1e6), 0.0)
     count = np.maximum(live.sum(axis=1), 1)
     # The last digit of a sensor in an empty bed can be square too.
-    wild = (ratio > _HEAVY_RATIO) | (saturated & (ratio > 0.5))
-    # One loose sensor among many must not cost the beats that the others see.
+    wild = (ratio > _HEAVY_RATIO) | (violent & (ratio > 0.5))
+    # One loose sensor must not cost the beats that the others see, and a body moves them all.
     heavy = 2 * wild.sum(axis=1) >= count
+    heavy &= (wild | (ratio > _LIGHT_RATIO)).sum(axis=1) >= np.minimum(count, 2)
     overall = _norm(ratio) / np.sqrt(count)
     found = wild.any(axis=1) | (overall > _LIGHT_RATIO)
     raised = found | (overall > _LINGER_RATIO)
@@ -155,6 +187,12 @@ def grade(level: Floats, saturated: NDArray[np.bool_], resting: Floats) -> NDArr
     grades[heavy] = HEAVY
     grades[1:-1][heavy[:-2] & heavy[2:]] = HEAVY
     return grades
+
+
+def mostly(mask: NDArray[np.bool_], seconds: int) -> NDArray[np.bool_]:
+    """Whether `mask` holds in over half of the odd number of `seconds` round each."""
+    padded = np.pad(mask, seconds // 2, mode="symmetric")
+    return np.convolve(padded, np.ones(seconds), "valid") > seconds / 2
 
 
 def widen(mask: NDArray[np.bool_], seconds: int) -> NDArray[np.bool_]:

@@ -12,6 +12,7 @@ from ..beats import Beats
 _BAND = (2.0, 30.0)  # Hz. It holds the beat, and neither breathing nor hum.
 _BEFORE, _AFTER = 0.3, 0.7  # Seconds round a J wave that hold its beat's other waves.
 _QUIET = 0.3  # Of the weaker beat's height. Ectopic beats are weak, but seldom this weak.
+_LATE = 0.35  # The last part of those seconds, as a share, can hold a premature beat.
 _FLAT = 0.25  # Seconds without any change, which a live sensor does not have.
 _SURE = 0.5  # The least quality of the beats at both ends.
 
@@ -49,4 +50,8 @@ def _is_quiet(x: NDArray[Any], fs: float, first: int, start: int, stop: int, las
     size = np.abs(bandpass(part, fs, *_BAND))
     before, between, after = np.maximum.reduceat(size, np.array([first, start, stop]) - first)
     # Against the weaker side, so that a drop in gain is no pause.
-    return bool(np.mean(between / (np.minimum(before, after) + 1e-300)) < _QUIET)
+    height = np.minimum(before, after) + 1e-300
+    # A premature beat hides among the last waves of the first beat, which the second then lacks.
+    late = round(_LATE * (start - first))
+    surplus = size[start - first - late : start - first].max(axis=0) - size[-late:].max(axis=0)
+    return bool(np.mean(between / height) < _QUIET and np.mean(surplus / height) < _QUIET / 2)

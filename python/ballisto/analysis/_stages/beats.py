@@ -84,11 +84,11 @@ def _is_random(times: Floats) -> Mask:
     return np.min([running_median(each, _RANDOM_PEAKS, 8) for each in changes], axis=0) > _RANDOM
 
 
-def mechanical(raw: Signal | None, method: str) -> MechanicalBeats:
+def mechanical(raw: Signal | None, gravity: Floats | None, method: str) -> MechanicalBeats:
     raw = need(raw, NO_BCG)
     with may_refuse():
         bcg.Detector(raw.fs)  # Checks the rate alone.
-    return MechanicalBeats(bcg.detect(raw.x, raw.fs, method=method))
+    return MechanicalBeats(bcg.detect(raw.x, raw.fs, method=method, gravity=gravity))
 
 
 def each_second(beats: Beats, values: Floats, seconds: int) -> Floats:

@@ -16,7 +16,7 @@ from .beats import Mask, MechanicalBeats, each_second
 from .choice import Chosen
 from .heart import Heart
 
-_HEAVY = 2
+HEAVY = 2
 _LASTING, _LASTING_BREATH = 5, 30  # Seconds of unbroken R peaks, or breaths, that prove presence.
 _EDGE = 3  # Seconds at each end, which no interval need cover.
 _MOST_UNKNOWN = 10.0  # Per cent of the time.
@@ -51,6 +51,7 @@ class Breathing(Result):
 
 def activity(
     raw: Signal | None,
+    gravity: Floats | None,
     mechanical: MechanicalBeats | None,
     r_peaks: Beats | None,
     belt: Signal | None,
@@ -67,9 +68,8 @@ def activity(
         breaths = vitals.find_breaths(vitals.volume_trace(belt.x[:, 0], belt.fs))
         spans = Beats(breaths.times, breaths.intervals, np.ones(len(breaths.times)))
         present |= _lasting(each_second(spans, spans.quality, seconds) > 0, _LASTING_BREATH)
-    found = bcg.activity(
-        raw.x, raw.fs, beats=mechanical.beats if mechanical else None, present=present
-    )
+    beats = mechanical.beats if mechanical else None
+    found = bcg.activity(raw.x, raw.fs, beats=beats, present=present, gravity=gravity)
     return Activity(found, percent(found.unknown))
 
 
@@ -107,7 +107,7 @@ def breathing_rates(
     spoiled = None
     if activity:
         found = activity.seconds
-        spoiled = np.where(found.occupied | found.unknown, found.motion, _HEAVY)
+        spoiled = np.where(found.occupied | found.unknown, found.motion, HEAVY)
     # A pattern of ectopic beats sways the beats' sizes as breathing does.
     method = "low_band" if heart.ectopic > _MOST_ECTOPIC else "auto"
     rates = vitals.breathing_rate(signal.x, signal.fs, beats=beats, motion=spoiled, method=method)

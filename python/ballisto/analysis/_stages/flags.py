@@ -11,16 +11,18 @@ from ..._result import Result
 from .._numbers import percent
 from .._signals import Signal
 from .beats import NOISY, Mask, Series
-from .body import Activity
+from .body import HEAVY, Activity
 from .channels import Sensors
 from .choice import Chosen
 from .heart import Heart, Variability
+from .origin import Origin
 from .pulse import Pressure, Transit
 from .scores import Agreement
 
 # All in per cent, and set so that healthy people at rest get no flag.
 _LEAST_COVERAGE = 75.0
 _MOST_NOISY = 10.0
+_MOST_MOVING = 25.0
 _MOST_ECTOPIC = 2.0
 _MOST_IRREGULAR = 2.0
 _LEAST_PAIRS = 50.0  # Of the covered time.
@@ -163,12 +165,35 @@ def of_rhythm(chosen: Chosen, heart: Heart, variability: Variability | None) -> 
         )
 
 
+def of_origin(origin: Origin | None, chosen: Chosen, heart: Heart) -> Iterator[Flag]:
+    if not (origin and heart.rate > 0):
+        return
+    time = _amid(chosen.beats.times, chosen.linked)
+    if origin.fixed:
+        sentence = "The intervals hardly vary, as those of a machine or a paced heart do."
+        yield Flag("fixed_rate", sentence, time)
+    if origin.smooth:
+        yield Flag(
+            "smooth_signal",
+            "The signal is as smooth as a pulse wave or a sway of the body. The detector is made "
+            "for sharper beats, so the rate may be wrong.",
+            time,
+        )
+
+
 def of_sensors(
     sensors: Sensors | None, activity: Activity | None, agreement: Agreement | None, duration: float
 ) -> Iterator[Flag]:
     if sensors and sensors.empty:
         names = ", ".join(map(repr, sensors.empty))
         yield Flag("empty_channel", f"Left out for holding no samples: {names}.")
+    if activity and percent(moving := activity.seconds.motion == HEAVY) > _MOST_MOVING:
+        yield Flag(
+            "heavy_motion",
+            f"The body moves heavily for {percent(moving):.0f}% of the time, as in walking. No "
+            "mechanical beats are sought there.",
+            _amid(np.arange(len(moving), dtype=np.float64), moving),
+        )
     if activity and activity.unknown > 0 and not activity.is_known:
         unknown = activity.seconds.unknown
         yield Flag(

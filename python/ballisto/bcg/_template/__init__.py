@@ -19,7 +19,7 @@ Times are seconds in `windows` and `tracker`. The other modules count samples at
 window's start; only a `Rhythm` is in seconds there.
 """
 
-from .constants import SHORTEST_S
+from .constants import MOST_CHANGE, SHORTEST_S
 from .windows import Detector, checked_rate, detect
 
-__all__ = ["SHORTEST_S", "Detector", "checked_rate", "detect"]
+__all__ = ["MOST_CHANGE", "SHORTEST_S", "Detector", "checked_rate", "detect"]

@@ -64,6 +64,18 @@ NOISE_TRANSITION = 0.4  # Transitions in noise have a lower mean posterior.
 FITTING_SCORE = 0.65  # Below this mean score the template no longer fits.
 FITTING_GAP = _samples(4.0)  # A longer stretch with no beat that fits is a misfit.
 TRUSTED_SCORE = 0.45  # Both beats of a trusted interval need this score.
+# Under this period a neighbouring wave is over a tenth of an interval off, so more is asked.
+FAST_S, SURE_IF_FAST = 0.6, 0.97
+
+# diastole
+PAUSE = _samples(0.62)  # A premature beat is followed by a pause of at least this.
+SYSTOLE = _samples(0.46)  # Up to this time after the beat, a burst may be the second heart sound.
+ALIKE = 0.2  # Intervals are averaged in groups that are this wide in log length.
+LATEST_PEAK = _samples(0.35)  # A beat's power peaks within this time of the template's start.
+SWELL = _samples(0.16) | 1  # The power is smoothed over this time, which evens out single waves.
+TROUGH = 3.0  # A separate burst has this many times the power of the trough before it.
+SWELL_MARGIN = 2.0  # Luck adds this share of the noise's power, over sqrt(intervals).
+WEAKEST = 0.15  # A burst counts from this share of the beat's size; hearts' own seldom reach it.
 
 # fiducial
 J_BAND_HZ = (2.0, 25.0)  # The J wave is sought in this band of the mean beat.
@@ -79,6 +91,11 @@ RIVAL_HEIGHT, RIVAL_GROWTH = 1.1, 1.3  # A wave beside J takes over only if clea
 # learning
 LEAD = _samples(0.14)  # A template begins this long before the beat's first strong wave.
 GUESS_SPACING = _samples(0.45)  # A first guess's beats lie further apart than the heart sounds.
+PERIODS = (_samples(0.27), _samples(2.1))  # The lags at which the envelopes may repeat.
+FUNDAMENTAL = 0.7  # The period is the first lag that has this share of the best correlation.
+# Standard errors from which that is worth a guess, and is proof. Simulated noise reached 4.9.
+PERIODIC_GUESS, PERIODIC_PROOF = 3.0, 5.5
+ALIGNMENT, ALIGNMENT_ROUNDS = 16, 4  # A guess may move by one part in this many of the period.
 SINGLE_GUESSES = 5  # This many first guesses are made from one beat each.
 FINALISTS = 3  # Only the best guesses are refined, to save time.
 LEARNING_THRESHOLD = 0.6  # A high threshold tips a template that fits two waves towards one.
@@ -86,7 +103,7 @@ FILL_IN_THRESHOLD = 0.7  # Beats between those of a sequence must score nearly a
 ENVELOPE_MERIT = 0.05  # The envelopes' energy counts less in the merit, as in the matched filter.
 TIMING_GAIN = 4.0  # A free choice of each beat's time explains this much energy in noise.
 COMPLEXITY_PENALTY = 0.2  # Twice the beats must explain 2**COMPLEXITY_PENALTY times the energy.
-LEAST_CONTRAST = 1.7  # A heartbeat must stand out more than a tone, whose contrast is 1.25.
+LEAST_CONTRAST = 3.3  # Times the modulation. A tone has 1.25, and a wavering tremor up to 3.2.
 SIGNIFICANCE_MARGIN = 2.0  # Luck adds this over sqrt(beats) to the share of sure transitions.
 MOST_CHANGE = 0.36  # Successive log intervals differ by about 0.2 even in atrial fibrillation.
 LEAST_ENERGY = 12.0  # A heartbeat explains at least this much energy a beat.

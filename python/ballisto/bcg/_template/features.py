@@ -32,12 +32,26 @@ class Features(NamedTuple):
     rows: Singles  # Each channel whitened, then the envelopes of the low and the high band.
     slopes: Singles  # Each channel's derivative at unit level, in which the J wave is sought.
     usable: Mask
-    loudness: float  # The logarithm of the level before scaling, averaged over time and channels.
+    loudness: Floats  # Each channel's mean log level before scaling; NaN if it is dead.
 
     def cut(self, start: int, stop: int) -> "Features":
         """The samples from `start` to `stop`."""
         rows, slopes = self.rows[:, start:stop].copy(), self.slopes[:, start:stop].copy()
         return Features(rows, slopes, self.usable[start:stop], self.loudness)
+
+    def alone(self, channel: int) -> "Features":
+        """One channel, with envelopes of its own."""
+        row = self.rows[channel]
+        low = _filter(row, _LOW, SPLIT_REACH)
+        rows = np.stack([row, np.abs(low), np.abs(row - low)])
+        _normalise(rows[1:], self.usable)
+        return Features(rows, self.slopes[[channel]], self.usable, self.loudness[[channel]])
+
+    def louder_than(self, loudness: Floats | float) -> float:
+        """The mean rise in log level of the channels that live in both; -inf if none does."""
+        rises = self.loudness - loudness
+        rises = rises[np.isfinite(rises)]
+        return float(rises.mean()) if len(rises) else -math.inf
 
 
 @lru_cache(maxsize=8)
@@ -110,7 +124,7 @@ def extract(x: NDArray[Any], first: float, fs: float, still: Mask) -> Features:
     allowed[max(math.ceil((len(x) - first) * RATE / fs), 0) :] = False
     rows = np.zeros((channels + const.ENVELOPES, count), np.float32)
     slopes = np.zeros((channels, count), np.float32)
-    usable, loudness = np.zeros(count, dtype=bool), 0.0
+    usable, loudness = np.zeros(count, dtype=bool), np.full(channels, np.nan)
     for channel in range(channels):
         known = allowed.copy()
         slope, scale = _slope(x[:, channel], first, fs, known)
@@ -123,7 +137,7 @@ def extract(x: NDArray[Any], first: float, fs: float, still: Mask) -> Features:
         if not live.any():
             continue
         usable |= known if live.all() else known & np.repeat(live, CELL)
-        loudness += (0.5 * float(np.log(power[live]).mean()) + math.log(scale)) / channels
+        loudness[channel] = 0.5 * np.log(power[live]).mean() + math.log(scale)
         floors = np.where(live, const.LEAST_WHITE_POWER * power, np.inf)
         slopes[channel] = kernels.bcg_level(slope, floors, const.LEVEL_REACH, const.BURST)
         white = _filter(slope, _whitener(slopes[channel]), 0)
@@ -137,12 +151,17 @@ def extract(x: NDArray[Any], first: float, fs: float, still: Mask) -> Features:
             rows[channels + band] += np.abs(part)
             part *= math.sqrt(share)
             rows[channel] += part
+    _normalise(rows[channels:], usable)
+    return Features(rows, slopes, usable, loudness)
+
+
+def _normalise(envelopes: Singles, usable: Mask) -> None:
+    """Smooth each envelope in place, and give it a mean of 0 and a level of about 1."""
     total = np.count_nonzero(usable)
-    for row in rows[channels:] if total else ():
+    for row in envelopes if total else ():
         row -= row.sum() / total
-        if total < count:
+        if total < len(row):
             row[~usable] = 0.0
         smooth = _filter(row, _SMOOTH, len(_SMOOTH) // 2)
         # The constant keeps the ripple of a row without signal small.
         np.multiply(smooth, 1.0 / (math.sqrt(float(smooth @ smooth) / total) + 0.1), out=row)
-    return Features(rows, slopes, usable, loudness)

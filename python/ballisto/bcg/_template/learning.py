@@ -4,13 +4,15 @@ Each first guess at the beats is averaged into a template, which finds beats ane
 the most `merit` wins, if it passes for a heartbeat.
 """
 
+import math
+
 import numpy as np
 
 from ..._kernels import kernels
 from . import constants as const
 from .constants import ENVELOPES, GUESS_SPACING, LEAD, LENGTH
 from .features import Features, Indices, Singles
-from .matched_filter import ensemble_sum
+from .matched_filter import ensemble_sum, matched_filter
 from .sequence import BeatSequence, Rhythm, find_sequence, median, refit, rhythm_of
 
 
@@ -40,6 +42,40 @@ def _guesses(rows: Singles) -> list[Indices]:
     return guesses
 
 
+def _periodicity(features: Features) -> tuple[int, float]:
+    """The lag at which the envelopes repeat, and its correlation in standard errors of noise."""
+    envelope, (shortest, longest) = features.rows[-ENVELOPES:].sum(axis=0), const.PERIODS
+    padded = np.append(envelope, np.zeros(longest, np.float32))
+    echo = kernels.bcg_correlate(padded[np.newaxis], envelope[np.newaxis])
+    echo /= echo[0] + 1e-30
+    # Noise has only the part that falls from lag 0, which gives the error by Bartlett's formula.
+    falling = np.maximum(np.minimum.accumulate(echo), 0)
+    error = math.sqrt(max(2 * float(falling @ falling) - 1, 1) / (features.usable.sum() + 1))
+    lags, _, rises = kernels.bcg_peaks((echo - falling)[shortest:], 0.0)
+    if not len(lags):
+        return 0, 0.0
+    return shortest + int(
+        lags[np.argmax(rises >= const.FUNDAMENTAL * rises.max())]
+    ), rises.max() / error
+
+
+def _periodic_guess(features: Features, period: int) -> Indices:
+    """A beat in each cycle of the envelopes, moved to where it best matches the others."""
+    rows, reach = features.rows, period // const.ALIGNMENT
+    cycles = np.arange(-2 * period, 2 * period + 1) / period
+    taps = (np.cos(np.pi * cycles / 4) ** 2 * np.cos(2 * np.pi * cycles)).astype(np.float32)
+    envelope = np.pad(rows[-ENVELOPES:].sum(axis=0), 2 * period)
+    fundamental = kernels.bcg_correlate(envelope[np.newaxis], taps[np.newaxis])
+    starts = _tallest(fundamental * features.usable, int(0.7 * period)) - LEAD
+    starts = starts[(starts >= reach) & (starts + reach + LENGTH <= rows.shape[1])]
+    near = starts[:, np.newaxis] + np.arange(-reach, reach + 1)
+    for _ in range(const.ALIGNMENT_ROUNDS if len(starts) >= const.FEWEST_BEATS else 0):
+        template, energies = ensemble_sum(rows, starts)
+        score, _ = matched_filter(rows, template, (starts, energies))
+        starts = near[:, 0] + score[near].argmax(axis=1)
+    return starts
+
+
 def _centre(rows: Singles, starts: Indices) -> Indices:
     """`starts`, moved so that the template opens with the beat's first strong wave."""
     period = int(median(np.diff(starts)))
@@ -65,12 +101,17 @@ def merit(rows: Singles, starts: Indices) -> float:
     return energy / len(starts) ** const.COMPLEXITY_PENALTY
 
 
-def refine(features: Features, starts: Indices) -> BeatSequence | None:
-    """The beats at `starts` after some rounds of averaging and matching."""
-    rhythm = Rhythm()
+def refine(features: Features, starts: Indices, *, steady: bool = False) -> BeatSequence | None:
+    """The beats at `starts` after some rounds of averaging and matching.
+
+    If they are known to be `steady`, their rhythm counts from the start, and so do weak beats.
+    """
+    if len(starts) < const.FEWEST_BEATS:
+        return None
+    rhythm = rhythm_of(starts) if steady else Rhythm()
     for last in (False, False, True):
         starts = starts if last else _centre(features.rows, starts)
-        threshold = const.THRESHOLD if last else const.LEARNING_THRESHOLD
+        threshold = const.THRESHOLD if last or steady else const.LEARNING_THRESHOLD
         beats = refit(features, starts, rhythm, threshold)
         if beats is None:
             return None
@@ -105,8 +146,22 @@ def _fill_in(features: Features, beats: BeatSequence) -> BeatSequence:
 
 
 def learn(features: Features) -> BeatSequence | None:
-    """The beats that explain the most of a stretch, or ``None`` if it shows no heartbeat."""
+    """The beats that explain the most of a stretch, or ``None`` if it shows no heartbeat.
 
+    Noisy channels can drown a good one's first guesses, so then each channel is tried alone.
+    """
+    live = np.flatnonzero(np.isfinite(features.loudness)).tolist()
+    if (beats := _learn(features)) or len(live) < 2:
+        return beats
+    views = (features.alone(channel) for channel in live)
+    found = [(merit(view.rows, beats.starts), beats) for view in views if (beats := _learn(view))]
+    if not found:
+        return None
+    starts = max(found, key=lambda pair: pair[0])[1].starts
+    return refit(features, starts, rhythm_of(starts))
+
+
+def _learn(features: Features) -> BeatSequence | None:
     def ranked(sequences: list[BeatSequence | None]) -> list[BeatSequence]:
         return sorted(filter(None, sequences), key=lambda one: -merit(features.rows, one.starts))
 
@@ -116,14 +171,22 @@ def learn(features: Features) -> BeatSequence | None:
     for beats in ranked(refits)[: const.FINALISTS]:
         if not any(_same_beats(beats.starts, other.starts) for other in finalists):
             finalists.append(beats)
-    for beats in ranked([refine(features, beats.starts) for beats in finalists]):
+    refined, steady = [refine(features, beats.starts) for beats in finalists], None
+    period, significance = _periodicity(features)
+    if significance > const.PERIODIC_GUESS:
+        steady = refine(features, _periodic_guess(features, period), steady=True)
+    for beats in ranked([*refined, steady]):
         beats = _fill_in(features, beats)
         if _is_heartbeat(features, beats):
             return beats
+    # In a ringing beat it is unsure which wave is which, but not that the beat is there.
+    if steady and significance > const.PERIODIC_PROOF:
+        in_step = abs(median(np.diff(steady.starts)) / period - 1) < 0.1
+        return steady if _is_heartbeat(features, steady, proven=in_step) else None
     return None
 
 
-def _is_heartbeat(features: Features, beats: BeatSequence) -> bool:
+def _is_heartbeat(features: Features, beats: BeatSequence, *, proven: bool = False) -> bool:
     """Whether `beats` are more than what learning makes of noise, clicks or a tone.
 
     In noise many sequences are about as good, so few transitions are sure. Clicks give sure ones
@@ -138,10 +201,22 @@ def _is_heartbeat(features: Features, beats: BeatSequence) -> bool:
     energy = merit(features.rows, beats.starts) * count**const.COMPLEXITY_PENALTY
     return bool(
         change < const.MOST_CHANGE
-        and intervals @ (beats.transition[1:] > const.SURE) > needed * span
-        and beats.contrast > const.LEAST_CONTRAST
-        and energy > const.LEAST_ENERGY * count
+        and (proven or intervals @ (beats.transition[1:] > const.SURE) > needed * span)
+        and beats.contrast * _modulation(features.rows, beats.starts) > const.LEAST_CONTRAST
+        and np.sort(beats.score)[count // 3] > const.TRUSTED_SCORE
+        and energy > const.LEAST_ENERGY * min(count, span / const.RATE)
     )
+
+
+def _modulation(rows: Singles, starts: Indices) -> float:
+    """The mean power in the loudest part of the cycle over that in the quietest. A tremor has 1."""
+    period = int(median(np.diff(starts)))
+    power = np.einsum("rk,rk->k", rows[:-ENVELOPES], rows[:-ENVELOPES])
+    cycle = kernels.bcg_ensemble_sum(
+        power[np.newaxis], starts[starts + period <= len(power)], period
+    )[0][0]
+    smooth = np.convolve(np.tile(cycle, 2), np.hanning(period // 2), "valid")
+    return float(smooth.max() / (smooth.min() + 1e-30))
 
 
 def is_clean(beats: BeatSequence) -> bool:

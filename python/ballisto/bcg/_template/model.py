@@ -66,7 +66,8 @@ def apply_model(features: Features, model: Model) -> Detection:
 
 def trusted_intervals(beats: BeatSequence, rhythm: Rhythm) -> Mask:
     """Whether the interval that ends at each beat can be relied on."""
-    trusted = (beats.transition > const.SURE) & (beats.score > const.TRUSTED_SCORE)
+    sure = const.SURE_IF_FAST if rhythm.period < const.FAST_S else const.SURE
+    trusted = (beats.transition > sure) & (beats.score > const.TRUSTED_SCORE)
     trusted[1:] &= beats.score[:-1] > const.TRUSTED_SCORE
     # A long interval hides a missed beat, unless one nearby is as long.
     intervals = beats.positions[1:] - beats.positions[:-1]

@@ -15,9 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._checks import Floats
 from ..._filters import runs
 from ...beats import Beats
 from . import constants as const
+from .diastole import holds_beat
 from .features import Features, Mask
 from .fiducial import summed_slopes
 from .learning import is_clean, learn, merit
@@ -83,8 +85,9 @@ class Tracker:
         self.age = 0.0  # The template has found this many seconds of beats.
         self._last_beat = -math.inf
         self._last_adapted = -math.inf  # The last change point at which the model was adapted.
-        self._failed_loudness = math.inf  # The loudness of the last window where learning failed.
-        self._usual_loudness = math.inf  # The loudness of the last window that the template fitted.
+        # The loudness of the last window where learning failed, and of the last that fitted.
+        self._failed_loudness: Floats | float = math.nan
+        self._usual_loudness: Floats | float = math.nan
 
     def step(self, window: Window, until: float, *, patient: bool = False) -> list[Beats]:
         """The new beats of `window` before `until`.
@@ -130,7 +133,7 @@ class Tracker:
         newest template finds.
         """
         features, misfit, parts = window.features, window.misfit(found), []
-        if abs(features.loudness - self._failed_loudness) > const.RETRY_LOUDNESS:
+        if abs(features.louder_than(self._failed_loudness)) > const.RETRY_LOUDNESS:
             self._retry.reset()
         seen = misfit[: round((horizon - window.origin) * const.RATE)]
         for change, start, stop in self._training_windows(window, seen, until):
@@ -143,7 +146,7 @@ class Tracker:
             training = features.cut(start, stop)
             learnt = learn(training)
             # Motion that lasts passes for rest, and may have a rhythm of its own.
-            loud = features.loudness - self._usual_loudness > math.log(const.MOTION_GAIN)
+            loud = features.louder_than(self._usual_loudness) > math.log(const.MOTION_GAIN)
             if learnt and loud and not is_clean(learnt):
                 learnt = None
             if learnt and self._model and found:
@@ -198,7 +201,7 @@ class Tracker:
         if not new.any():
             return []
 
-        trusted = trusted_intervals(beats, rhythm)
+        trusted = trusted_intervals(beats, rhythm) & ~holds_beat(features, beats.starts)
         trusted[1:] &= present[:-1] & np.logical_and.reduceat(features.usable, samples)[:-1]
         emitted = times[new]
         intervals = emitted - np.append(self._last_beat, emitted[:-1])

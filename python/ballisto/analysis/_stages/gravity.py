@@ -1,0 +1,52 @@
+"""How large 1 g is in each mechanical channel, so that a walk can be told by its size."""
+
+import numpy as np
+
+from ..._checks import Floats
+from ...beats import Beats
+from .._roles import is_acceleration
+from .._source import Source
+from .channels import Mechanical
+
+_UNITS = {"m/s^2": 9.81, "m/s2": 9.81, "m/s²": 9.81, "m/s/s": 9.81, "g": 1.0, "mg": 1000.0}
+_TOLERANCE = 0.2  # Cheap sensors, uncalibrated, read gravity within this share.
+_SAMPLES, _BEATS = 5000, 200  # So many, spread over the recording, stand for all of it.
+_SYSTOLE = np.arange(0.0, 0.4, 0.01)  # Seconds after an R peak.
+_LOCKED = 0.2  # The share of a signal's power that follows the R peaks if it is the heart's.
+
+
+def gravity(source: Source, raw: Mechanical | None, r_peaks: Beats | None) -> Floats | None:
+    """One value a column, NaN where unknown.
+
+    What the sensor reads at rest counts before its unit, which exports often get wrong. A signal
+    that follows the R peaks gets none, since on the heart's wall it is as large as a walker's.
+    """
+    if raw is None or not len(raw.x):
+        return None
+    values = np.full(raw.x.shape[1], np.nan)
+    for columns in raw.sensors.groups:
+        number = raw.sensors.numbers[columns[0]]
+        named = is_acceleration(source.names[number])
+        unit = _UNITS.get(source.units[number].lower().replace(" ", ""), np.nan)
+        # Without such a name, grams are more likely a load cell's.
+        if not (named or unit == 9.81):
+            continue
+        sample = np.ma.masked_invalid(raw.x[:: len(raw.x) // _SAMPLES + 1, columns])
+        reading = np.linalg.norm(sample.mean(axis=0).filled(0))
+        # One axis can read anything up to gravity, so it may only confirm m/s².
+        known = set(_UNITS.values()) if len(columns) >= 3 else {9.81}
+        values[columns] = next((g for g in known if abs(reading / g - 1) < _TOLERANCE), unit)
+        if r_peaks is not None and _follows(raw, columns, r_peaks):
+            values[columns] = np.nan
+    return values
+
+
+def _follows(raw: Mechanical, columns: list[int], r_peaks: Beats) -> bool:
+    times = r_peaks.times[:: len(r_peaks) // _BEATS + 1]
+    index = np.rint((times[:, np.newaxis] + _SYSTOLE) * raw.fs).astype(np.intp)
+    beats = raw.x[index[index[:, -1] < len(raw.x)]][..., columns]
+    beats = beats[np.isfinite(beats).all(axis=(1, 2))]
+    if len(beats) * _LOCKED < 2:
+        return False
+    beats -= beats.mean(axis=1, keepdims=True)
+    return bool(np.mean(beats.mean(axis=0) ** 2) > _LOCKED * np.mean(beats**2))
