@@ -52,6 +52,19 @@ def breath(duration):
     return np.sin(2 * np.pi * 14 / 60 * np.arange(round(duration * FS)) / FS)
 
 
+def walk(duration, pace=1.8, size=3.0):
+    """A walker's vertical acceleration in m/s², at `pace` steps a second."""
+    steps = sinus(duration + 2, 60 * pace) - 1
+    phase = np.interp(np.arange(round(duration * FS)) / FS, steps, np.arange(len(steps)))
+    heels = waves(steps, [(0, 0.012, 1), (0.03, 0.015, -0.6)], duration)
+    return 9.81 + size * (np.sin(2 * np.pi * phase) + heels) + 0.2 * noise(duration)
+
+
+def tremor(duration, hertz=5.0, seed=0):
+    phase = 2 * np.pi * np.cumsum(hertz + 0.3 * noise(duration, (0.05, 0.5), seed)) / FS
+    return np.sin(phase) + 0.3 * np.sin(2 * phase) + 0.05 * noise(duration)
+
+
 def bed(times, duration, breathing=0.5):
     x = waves(times, RECOIL, duration) + breathing * breath(duration)
     return x + 0.04 * noise(duration, seed=2)

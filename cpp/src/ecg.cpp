@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "ecg_classifier.hpp"
+#include "ecg_hum.hpp"
 #include "ecg_lanes.hpp"
 #include "ecg_quality.hpp"
 #include "require.hpp"
@@ -25,6 +26,8 @@ constexpr int kBlock = 512;  // Frames taken at a time, to stay in the first cac
 // Seconds. Unlike the library's 0.2 s, this drops a beat and not an interval. It lies below the
 // refractory time, and so acts only where locating the R peaks has drawn two beats together.
 constexpr double kShortestInterval = 0.15;
+// Seconds. A shorter run of equal samples is the rounded top of a peak, and a longer one a gap.
+constexpr double kShortestClip = 0.008, kLongestClip = 0.12;
 constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
 
 // std::floor is a library call on the oldest processors.
@@ -46,7 +49,8 @@ class Detector::Stream {
         kept_(int(kKept * ratio_)),
         samples_(std::size_t((kFrames - 8) * ratio_)),
         missing_(samples_.size()),
-        peaks_(kFrames / 2 + 1) {
+        peaks_(kFrames / 2 + 1),
+        hum_(fs) {
     frames_ = {levels_, derived_[0], derived_[1], derived_[2], derived_[3], derived_[4]};
     // A Gaussian of 2 to 4 ms steadies the peak against noise and hardly moves it.
     const double sigma = std::clamp(1.2, 0.002 * fs, 0.004 * fs);
@@ -57,6 +61,19 @@ class Detector::Stream {
   }
 
   void push(const double* samples, std::size_t count, std::vector<Beat>& beats) {
+    hum_.push(samples, count, [&](const double* x, std::size_t size) { take(x, size, beats); });
+  }
+
+  void flush(std::vector<Beat>& beats) {
+    hum_.flush([&](const double* x, std::size_t size) { take(x, size, beats); });
+    double gap[256];
+    std::fill(std::begin(gap), std::end(gap), kNaN);
+    for (double left = (kWait + 16) * ratio_; left > 0; left -= 256) take(gap, 256, beats);
+    reset();
+  }
+
+ private:
+  void take(const double* samples, std::size_t count, std::vector<Beat>& beats) {
     const EcgLanes& lanes = BALLISTO_TABLE(ecg_lanes);
     const auto block = std::size_t((kBlock - 8) * ratio_);
     // Once all the samples in use lie in a clean stretch of the chunk, they are read from there.
@@ -87,14 +104,6 @@ class Detector::Stream {
     keep_borrowed();
   }
 
-  void flush(std::vector<Beat>& beats) {
-    double gap[256];
-    std::fill(std::begin(gap), std::end(gap), kNaN);
-    for (double left = (kWait + 16) * ratio_; left > 0; left -= 256) push(gap, 256, beats);
-    reset();
-  }
-
- private:
   // The signal starts as if after a long gap.
   void reset() {
     frame_count_ = kKept;
@@ -199,20 +208,46 @@ class Detector::Stream {
   // The R peak near `frame`, in samples from the start of the signal.
   double locate(const EcgLanes& lanes, int frame) {
     const auto [high, low, top, bottom] = lanes.extremes(frames_.level + frame);
+    // A clipped peak's height is unknown, but the taller it was the longer it stays at the limit.
+    const Plateau upper = plateau(frame + top), lower = plateau(frame + bottom);
+    const bool clipped = (high > -low ? upper : lower).width > 0;
     // R comes before S, so the earlier deflection counts for more. Beats of one class keep to one
     // side, or their intervals would jump.
-    const double up = std::max(high, 0.0) * (top < bottom ? 1.7 : 1);
-    const double down = std::max(-low, 0.0) * (bottom < top ? 1.7 : 1);
+    const double up = (clipped ? upper.width : std::max(high, 0.0)) * (top < bottom ? 1.7 : 1);
+    const double down = (clipped ? lower.width : std::max(-low, 0.0)) * (bottom < top ? 1.7 : 1);
     const double vote = up + down > 0 ? (up - down) / (up + down) : 0;
     double& lean = classifier_.morphology().lean;
     const double sign = vote + 4 * lean >= 0 ? 1 : -1;
     lean += 0.125 * (vote + 0.15 * sign - lean);
+    if (const Plateau& own = sign > 0 ? upper : lower; own.width > 0) return own.middle;
     frame += sign > 0 ? top : bottom;
     // The slope changes its sign at the peak.
     const double rising = sign * frames_.step[frame], falling = sign * frames_.step[frame + 1];
     const double part = rising > 0 && falling < 0 ? rising / (rising - falling) - 0.5 : 0;
-    const double peak = double(first_frame_ + frame) + part;
-    return climb(peak * ratio_ + 0.5 * (width_ - 1), sign);
+    return climb(place_of(frame, part), sign);
+  }
+
+  // The sample at the middle of a frame, moved by `part` of one.
+  double place_of(int frame, double part) const {
+    return (double(first_frame_ + frame) + part) * ratio_ + 0.5 * (width_ - 1);
+  }
+
+  struct Plateau {
+    double middle, width;  // In samples. The width is 0 where there is none.
+  };
+
+  // The run of equal samples at a frame.
+  Plateau plateau(int frame) const {
+    const auto at = round_down(place_of(frame, 0) + 0.5);
+    const auto [x, offset] = sample(at);
+    const int reach = int(kLongestClip * fs_);
+    int left = 0, right = 0;
+    while (left < reach && x[-left - 1] - offset == *x - offset) ++left;
+    while (right < reach && x[right + 1] - offset == *x - offset) ++right;
+    const double width = left + right;
+    const bool counts =
+        width >= std::max(2.0, kShortestClip * fs_) && std::max(left, right) < reach;
+    return {double(at) + 0.5 * (right - left), counts ? width : 0};
   }
 
   // The smoothed slope between sample `at` and the next.
@@ -290,6 +325,7 @@ class Detector::Stream {
   alignas(64) double levels_[kFrames] = {};
   alignas(64) float derived_[5][kStride] = {};
   std::vector<EcgPeak> peaks_;
+  HumFilter hum_;
 
   std::vector<double> taps_;
   EcgFrames frames_;

@@ -65,7 +65,14 @@ class EcgClassifier {
   // Whether `peak` is a beat. The peaks after it end with one beyond kEcgAhead.
   bool accepts(const EcgLanes& lanes, const EcgFrames& frames, EcgPeak* peak) {
     const double since = peak->frame - last_frame_, height = peak->height;
-    if (since < kRefractory) return false;
+    if (since < kRefractory) {
+      // The last beat again, so soon, means a heart too fast to follow.
+      if (since >= kFastest && height > 0.75 * last_height_) {
+        compare(lanes, frames, *peak);
+        peak->doubtful = peak->match.correlation > 0.8;
+      }
+      return false;
+    }
     if (trust_ >= kTrusted && height < 0.5 * usual_.height && is_minor(peak, since)) {
       return reject(*peak);
     }
@@ -77,7 +84,9 @@ class EcgClassifier {
     if (!plain) {
       other_match_ = lanes.match(other_.shape, frames.bend + peak->frame, 1 / peak->height);
       const double log_odds = odds(lanes, frames, peak, since);
-      if (!(log_odds > 0)) {
+      const bool evident = !(log_odds > 0) && trust_ < kTrusted && is_evident(lanes, frames, peak);
+      refusals_ = log_odds > 0 ? 0 : refusals_ + evident;
+      if (!(log_odds > 0) && !(evident && refusals_ >= kRefusals)) {
         peak->doubtful = log_odds > kDoubtful;
         // At the slowest rates no second beat is in sight, so the next one must recall this one.
         if (seeded && height == usual_.height && height > 4 * noise_level_) other_ = usual_;
@@ -101,16 +110,21 @@ class EcgClassifier {
     rejected_frame_ -= frames;
   }
 
-  // No beat follows another sooner than this.
-  static constexpr double kRefractory = ecg_frames(0.183);
+  // Closer peaks belong to one complex.
+  static constexpr double kFastest = ecg_frames(0.1);
 
  private:
+  // No beat follows another sooner than this.
+  static constexpr double kRefractory = ecg_frames(0.183);
   // Peaks closer than this are rivals for one beat.
   static constexpr int kRivalry = ecg_frames(0.25);
   // With no beat for so long, the rhythm is unknown.
   static constexpr double kLost = ecg_frames(3);
   // From this trust on, the rules may decide without the network.
   static constexpr double kTrusted = 6;
+  // The network doubts shapes that it never met, and so might never start. It is overruled once it
+  // has refused so many evident peaks in a row. Pacing spikes have beats between them.
+  static constexpr double kRefusals = 3;
   // The log odds of about one chance in five.
   static constexpr double kDoubtful = -1.5;
 
@@ -156,6 +170,20 @@ class EcgClassifier {
       if (next->height > 0.6 * height) return false;
     }
     return true;
+  }
+
+  // A peak that stands alone, and that the tallest one ahead repeats.
+  bool is_evident(const EcgLanes& lanes, const EcgFrames& frames, EcgPeak* peak) const {
+    const auto [before, after] = ecg_troughs(frames.envelope + peak->frame);
+    if (peak->match.correlation < 0.9 || before + after > 0.3 * peak->height) return false;
+    EcgPeak* tallest = peak + 1;
+    for (EcgPeak* next = tallest; next->frame <= peak->frame + kEcgAhead; ++next) {
+      if (next->height > tallest->height) tallest = next;
+    }
+    if (tallest->frame > peak->frame + kEcgAhead) return false;
+    compare(lanes, frames, *tallest);
+    return tallest->match.correlation > 0.9 && peak->height > 0.7 * tallest->height &&
+           peak->height < 1.4 * tallest->height;
   }
 
   // With no beats to go by, the tallest peak in sight stands for them.
@@ -372,6 +400,7 @@ class EcgClassifier {
   bool was_usual_ = true;
   unsigned plain_beats_ = 0;
   double trust_ = 0;              // Grows with each usual beat; below 0 the classes swap.
+  double refusals_ = 0;           // Evident peaks since the network last accepted one.
   double agreement_ = 0;          // The mean squared correlation of recent beats.
   double noise_level_ = 0;        // The mean height of recent peaks that were no beats.
   double period_ = 100;           // The mean of recent RR intervals.

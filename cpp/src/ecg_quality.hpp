@@ -39,7 +39,7 @@ class EcgQuality {
     const bool flat = since > kPause && std::max(stillness_, since - last_peak_) > kFlat;
     const bool is_long = since > std::min(1.6 * period_, kLongest);
     // A doubtful peak just before a beat was a rival for that beat, and not a further one.
-    const bool doubted = since - doubt_ > EcgClassifier::kRefractory;
+    const bool doubted = since - doubt_ >= EcgClassifier::kFastest;
     const bool trusted =
         readable && !doubted && since <= kLongestPause && !(is_long && (missed || flat));
 

@@ -168,12 +168,25 @@ void a_pause_is_an_interval_and_a_flat_lead_is_none() {
   }
 }
 
+void hum_moves_no_beat_whatever_the_chunks() {
+  auto x = heart(500, 30, 0.01);
+  const auto clean = detect(x.data(), x.size(), 500);
+  for (std::size_t i = 0; i < x.size(); ++i) x[i] += std::sin(0.6283185 * double(i));
+  Detector detector(500);
+  std::vector<Beat> beats;
+  for (std::size_t at = 0; at < x.size(); at += 75) detector.push(x.data() + at, 75, beats);
+  detector.flush(beats);
+  CHECK(beats.size() == clean.size());
+  for (std::size_t i = 1; i < std::min(beats.size(), clean.size()); ++i)
+    CHECK(std::fabs(beats[i].time - clean[i].time) < 0.001);
+}
+
 }  // namespace
 
 int main() {
-  return run_at_each_level({beats_lie_on_the_r_peaks, chunks_and_vector_levels_change_nothing,
-                            any_bits_give_rising_times_inside_the_signal,
-                            a_pause_is_an_interval_and_a_flat_lead_is_none,
-                            a_match_is_the_correlation_at_the_best_shift,
-                            the_network_is_plain_matrix_products, bad_arguments_are_refused});
+  return run_at_each_level(
+      {beats_lie_on_the_r_peaks, chunks_and_vector_levels_change_nothing,
+       any_bits_give_rising_times_inside_the_signal, a_pause_is_an_interval_and_a_flat_lead_is_none,
+       hum_moves_no_beat_whatever_the_chunks, a_match_is_the_correlation_at_the_best_shift,
+       the_network_is_plain_matrix_products, bad_arguments_are_refused});
 }

@@ -14,6 +14,7 @@ from ._stages import (
     gravity,
     heart,
     origin,
+    overflow,
     pulse,
     scores,
     shape,
@@ -34,11 +35,13 @@ def run_stages(
     duration, passband = source.duration, settings.passband
 
     raw_lead = run.always("read", channels.lead, source)
-    r_peaks = run("ecg_beats", beats.r_peaks, raw_lead)
-    electrical = run.always("rhythm", beats.judged, r_peaks, raw_lead)
-    lead_waves = run("waves", waves.delineate, raw_lead, r_peaks)
+    mended = run.always("read", overflow.mended, raw_lead)
+    overflows = mended.overflows if mended else None
+    r_peaks = run("ecg_beats", beats.r_peaks, mended)
+    electrical = run.always("rhythm", beats.judged, r_peaks, mended)
+    lead_waves = run("waves", waves.delineate, mended, r_peaks)
     lead = run.always("read", channels.decimated_lead, raw_lead, passband)
-    del raw_lead
+    del raw_lead, mended
 
     belt = run.always("read", channels.belt, source)
     raw = run.always("read", channels.mechanical, source)
@@ -85,14 +88,15 @@ def run_stages(
     run("geometry", shape.curve, sensors, typical)
     transit, pressure = _run_pulse(run, source, sensors, chosen, settings, threads)
 
-    signs = run.always("flags", origin.origin, chosen, filtered)
+    signs = run.always("flags", origin.origin, chosen, rates, lead, filtered)
     doubts = run.always(
         "flags",
         flags.flags,
+        flags.of_overflows(overflows, r_peaks),
         flags.of_signals(electrical, chosen, rates, duration),
         flags.of_silence(chosen, lead if chosen.source == "ecg" else filtered, activity),
         flags.of_rhythm(chosen, rates, hrv),
-        flags.of_origin(signs, chosen, rates),
+        flags.of_origin(signs, chosen, rates, duration),
         flags.of_sensors(sensors, activity, agreement, duration),
         flags.of_methods(transit, pressure, run.failed),
     )

@@ -16,11 +16,13 @@ _LEAST_RATE = 10.0  # Hz
 _TOP = 20.0  # Hz. Bodies move below this, and mains hum lies above.
 _TREND = 3  # A parabola takes a breath out of one second.
 _SLOW = 16  # The first terms of the basis, up to 8 Hz, hold the energy of a square wave.
-# A walker's steps put most of the power in the terms from 1.5 to 4 Hz. A pulse wave does too, but
+# A walker's steps put most of the power in the terms from 1 to 4 Hz. A pulse wave does too, but
 # lacks the impacts of the heels, which lie from 8 to 16 Hz.
-_STEPS, _STEPS_SHARE = slice(_TREND, 8), 0.65
+_STEPS, _STEPS_SHARE = slice(2, 8), 0.74
 _IMPACTS, _IMPACTS_SHARE = slice(_SLOW, 32), 0.018
-_WALK = 11  # Seconds, in over half of which that must hold.
+# A tremor lies from 3 to 10 Hz, and its RMS over its range nears a sine's 0.35.
+_TREMOR, _TREMOR_FILL = slice(6, 21), 0.27
+_RHYTHMIC = 11  # Seconds, in over half of which either must hold.
 _MOST_G = 0.05  # The level of a chest at rest is about a tenth of this, and a walker's over twice.
 _CHUNK = 1 << 17  # Values at a time: they stay in the cache.
 
@@ -72,7 +74,7 @@ def measure(
 ) -> tuple[Floats, NDArray[np.bool_]]:
     """For each second and channel, the RMS level in the band, and whether it is violent in itself.
 
-    It is if it clips or is square, or the person walks, or an accelerometer shows more than a heart
+    It is if it clips or is square, or the person walks or trembles, or an accelerometer shows more than a heart
     can give. The level is NaN in a gap, and 0 where the channel is flat.
     """
     if fs < _LEAST_RATE:
@@ -84,12 +86,12 @@ def measure(
     if len(x) < width:
         return level, saturated
     starts = np.minimum(np.round(np.arange(len(level)) * fs).astype(np.intp), len(x) - width)
-    low, high, pinned, stepping = np.zeros((4, *shape))
+    low, high, pinned, rhythmic = np.zeros((4, *shape))
     step = max(1, _CHUNK // (width * channels))
     for first in range(0, len(starts), step):
         part = slice(first, first + step)
         stretch = x[starts[first] : starts[part][-1] + width]
-        level[part], low[part], high[part], saturated[part], pinned[part], stepping[part] = (
+        level[part], low[part], high[part], saturated[part], pinned[part], rhythmic[part] = (
             _measure_seconds(stretch, starts[part] - starts[first], width)
         )
     # Only the channel's own extremes can be the converter's limits.
@@ -98,15 +100,15 @@ def measure(
     ceiling = np.max(high, axis=0, where=known, initial=-np.inf)
     saturated |= (pinned > 0) & ((low <= floor) | (high >= ceiling))
     # Of an inertial sensor's six channels, the vertical and the forward one show the steps.
-    walking = mostly(3 * stepping.sum(axis=1) >= np.maximum(known.sum(axis=1), 1), _WALK)
-    shaken = walking | (level > limits).any(axis=1)
+    shaken = mostly(3 * rhythmic.sum(axis=1) >= np.maximum(known.sum(axis=1), 1), _RHYTHMIC)
+    shaken |= (level > limits).any(axis=1)
     return level, (saturated | shaken[:, np.newaxis]) & known
 
 
 def _measure_seconds(
     x: NDArray[Any], starts: NDArray[np.intp], width: int
 ) -> tuple[NDArray[Any], ...]:
-    """Level, minimum, maximum, squareness, dwelling at the extremes and steps, for each start."""
+    """Level, minimum, maximum, squareness, dwelling at the extremes, and steps or tremor, for each start."""
 
     def cut(values: NDArray[Any]) -> NDArray[Any]:
         windows = np.lib.stride_tricks.sliding_window_view(values.T, width, axis=1)
@@ -140,7 +142,8 @@ def _measure_seconds(
     power = _norm(terms[..., 1:]) ** 2
     stepping = _norm(terms[..., _STEPS]) ** 2 > _STEPS_SHARE * power
     stepping &= _norm(terms[..., _IMPACTS]) ** 2 > _IMPACTS_SHARE * power
-    return np.where(flat, 0.0, band * span), low, high, square, pinned, stepping
+    trembling = _norm(terms[..., _TREMOR]) > _TREMOR_FILL
+    return np.where(flat, 0.0, band * span), low, high, square, pinned, stepping | trembling
 
 
 def resting_level(level: Floats) -> Floats:

@@ -23,6 +23,11 @@ _LAGS = np.arange(-round(_BEFORE * _RATE), round(_AFTER * _RATE)) / _RATE
 _R = round(_BEFORE * _RATE)
 _BLOCK = 64  # Beats that share templates.
 _CLASSES = 4  # The most morphology classes in a block, each with its template.
+_ALIKE = 0.8  # The correlation from which QRS complexes are of one class.
+# A flat or two-phase T wave has two peaks. So that the mark does not flip between them, one within
+# about 30 ms of the last block's gets up to this many times its size as a bonus.
+# A class of fewer beats is not remembered.
+_LOYALTY, _SAME_PEAK, _FEWEST = 4.0, 0.03, 5
 # Seconds. Unlike the library's limit this rejects nothing: it stands for an interval that is
 # unknown, or too long to matter.
 _LONGEST = 2.0
@@ -62,6 +67,7 @@ class _Search(NamedTuple):
     starts: Indices  # The stretch of each row that is free of other waves.
     ends: Indices
     agreement: float  # The least median correlation of a beat's wave with that of the others.
+    last: float | None = None  # Where the wave was in the beats before these.
 
 
 _P = _Wave(smoothing=0.010, reach=0.07, play=0.04, spread=0.08, flank=0.06, smallest=0.015)
@@ -89,7 +95,8 @@ def delineate(x: ArrayLike, fs: float, beats: Beats | ArrayLike) -> Waves:
     -----
     Lejeune, Caiani, Prisk and Migeotte find the waves by template matching and take their maxima;
     they give no detail. Here the templates are medians over up to 64 neighbouring beats with the
-    same QRS shape. A peak may point either way; of a two-phase wave the larger phase is taken.
+    same QRS shape. A peak may point either way; of a two-phase wave the larger phase is taken,
+    and then kept until the other is several times larger.
     A P wave that keeps no fixed distance from the QRS complex, as in complete block, is not found.
     """
     x = _checks.one_channel("x", x)
@@ -98,12 +105,17 @@ def delineate(x: ArrayLike, fs: float, beats: Beats | ArrayLike) -> Waves:
     peaks = np.full((2, len(times)), np.nan)
     intervals = np.minimum(np.diff(times, prepend=-np.inf, append=np.inf), _LONGEST)
     inside = np.flatnonzero((times >= 0) & (times * fs <= len(x) - 1))
+    known: list[tuple[Floats, float]] = []  # Recent classes' QRS shapes, and their T waves' lags.
     for block in _blocks(inside, times[inside]):
         rows, missing = _cut(x, fs, times[block])
-        for members in _morphology_classes(rows):
+        for members, shape in _morphology_classes(rows):
             which = block[members]
-            lags = _waves(rows[members], missing[members], intervals[which], intervals[which + 1])
+            last = next((lag for other, lag in known if shape @ other > _ALIKE), None)
+            before, after = intervals[which], intervals[which + 1]
+            lags = _waves(rows[members], missing[members], before, after, last)
             peaks[:, which] = times[which] + lags
+            if len(found := lags[1, np.isfinite(lags[1])]) >= _FEWEST:
+                known = [(shape, _middle(found)), *known[: 2 * _CLASSES]]
     return Waves(*peaks)
 
 
@@ -171,15 +183,15 @@ def _middle(values: Floats) -> float:
     return 0.5 * float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2])
 
 
-def _morphology_classes(rows: Floats) -> Iterator[Indices]:
-    """Groups of beats with one QRS shape, the largest first."""
+def _morphology_classes(rows: Floats) -> Iterator[tuple[Indices, Floats]]:
+    """Groups of beats with one QRS shape, the largest first, each with that shape."""
     shapes = _unit(_level(rows[:, _R - _steps(0.08) : _R + _steps(0.12)]))
-    alike = shapes @ shapes.T > 0.8
+    alike = shapes @ shapes.T > _ALIKE
     for _ in range(_CLASSES):
         members = np.flatnonzero(alike[alike.sum(axis=1).argmax()])
         if len(members) == 0:
             return
-        yield members
+        yield members, _unit(shapes[members].sum(axis=0))
         alike[members] = alike[:, members] = False
 
 
@@ -197,7 +209,9 @@ def _qrs(template: Floats) -> tuple[int, int]:
     return _R - 6 - int(earlier.argmax()), _R + 3 + int(later.argmax())
 
 
-def _waves(rows: Floats, missing: NDArray[np.bool_], before: Floats, after: Floats) -> Floats:
+def _waves(
+    rows: Floats, missing: NDArray[np.bool_], before: Floats, after: Floats, last_t: float | None
+) -> Floats:
     """The lags of P and T, ``(2, beats)``, for beats of one class and the intervals round them."""
     mean = rows.mean(axis=0)
     onset, offset = _qrs(mean)
@@ -211,7 +225,7 @@ def _waves(rows: Floats, missing: NDArray[np.bool_], before: Floats, after: Floa
     # Repolarisation takes longer at slow rates, by Bazett's rule, and after a wide complex.
     expected = 0.3 * np.sqrt(period) + 0.5 * max(_LAGS[offset] - 0.06, 0)
     latest = min(expected + 0.2 * np.sqrt(period), 0.75 * period, 0.62)
-    search = _Search(0.13, expected, latest, np.full(len(rows), offset), ends, agreement=0.3)
+    search = _Search(0.13, expected, latest, np.full(len(rows), offset), ends, 0.3, last_t)
     lags[1] = _find(_T, search, rows, missing, height)
 
     found = lags[1, np.isfinite(lags[1])]
@@ -220,7 +234,8 @@ def _waves(rows: Floats, missing: NDArray[np.bool_], before: Floats, after: Floa
     irregular = _middle(np.abs(after / before - 1)) > 0.12
     search = _Search(
         earliest=max(_LAGS[onset] - 0.28, t_end - period, -0.38),
-        expected=_LAGS[onset] - 0.11,
+        # Above 85 a minute P draws nearer, and the dip after T takes its former place.
+        expected=_LAGS[onset] - 0.11 * min(period / 0.7, 1),
         latest=_LAGS[onset] - 0.025,
         starts=np.minimum(((t_end - before) * _RATE).astype(np.intp) + _R, onset),
         ends=np.full(len(rows), onset),
@@ -250,6 +265,8 @@ def _find(
     rows = gaussian_filter1d(rows.take(flat), wave.smoothing * _RATE, truncate=3)
     template = _median(np.where(unseen & ~unseen.all(axis=0), np.nan, rows))
     prior = np.exp(-0.5 * ((lags - search.expected) / wave.spread) ** 2)
+    if search.last is not None:
+        prior *= 1 + _LOYALTY * np.exp(-0.5 * ((lags - search.last) / _SAME_PEAK) ** 2)
     peak = _peak(template, prior, reach + play, _steps(wave.flank), wave.smallest * height)
     if peak is None:
         return absent

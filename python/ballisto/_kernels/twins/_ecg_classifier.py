@@ -15,8 +15,8 @@ f32: Any = np.float32
 f64: Any = np.float64
 i64: Any = np.int64
 
-AHEAD, BEHIND, REFRACTORY = 260, 128, 22
-_RIVALRY, _LOST, _TRUSTED, _DOUBTFUL = 30, 360, 6, -1.5
+AHEAD, BEHIND, FASTEST = 260, 128, 12
+_REFRACTORY, _RIVALRY, _LOST, _TRUSTED, _REFUSALS, _DOUBTFUL = 22, 30, 360, 6, 3, -1.5
 
 # The network's inputs, as in cpp/src/ecg_inputs.hpp, which gives the meaning of each.
 Input = IntEnum(
@@ -38,8 +38,8 @@ MORPHOLOGY = np.dtype(
     [("shape", "f4", SHAPE)]
     + [(name, "f8") for name in ("height", "travel", "roughness", "count", "lean")]
 )
-_REALS = """trust agreement noise_level period rr_variability intervals last_frame last_height
-last_correlation last_interval rejected_frame rejected_height"""
+_REALS = """trust refusals agreement noise_level period rr_variability intervals last_frame
+last_height last_correlation last_interval rejected_frame rejected_height"""
 # `usual` and `last_class` are the indices of the usual class and of the last beat's.
 _STATE = np.dtype(
     [(name, "f8") for name in _REALS.split()]
@@ -141,6 +141,22 @@ def _seed(s: Any, usual: Any, frames: Array, peaks: Array, at: int) -> None:
 def _compare(usual: Any, frames: Array, peak: Any) -> None:
     if peak.correlation < 0:
         peak.correlation, peak.shift = match(usual.shape, frames[BEND], peak)
+
+
+@jit
+def _is_evident(usual: Any, frames: Array, peaks: Array, at: int) -> bool:
+    peak, tallest = peaks[at], peaks[at + 1]
+    before, after = troughs(frames[ENVELOPE], peak.frame)
+    if peak.correlation < 0.9 or before + after > 0.3 * peak.height:
+        return False
+    while peaks[at + 1].frame <= peak.frame + AHEAD:
+        at += 1
+        if peaks[at].height > tallest.height:
+            tallest = peaks[at]
+    if tallest.frame > peak.frame + AHEAD:
+        return False
+    _compare(usual, frames, tallest)
+    return tallest.correlation > 0.9 and 0.7 * tallest.height < peak.height < 1.4 * tallest.height
 
 
 @jit
@@ -313,11 +329,14 @@ def _learn(
 
 
 @jit
-def dismisses(s: Any, usual: Any, peaks: Array, at: int) -> bool:
+def dismisses(s: Any, usual: Any, frames: Array, peaks: Array, at: int) -> bool:
     """Whether a peak is plainly no beat. Most are, and this is a cheaper call than `accepts`."""
     peak = peaks[at]
     since = peak.frame - s.last_frame
-    if since < REFRACTORY:
+    if since < _REFRACTORY:
+        if since >= FASTEST and peak.height > 0.75 * s.last_height:
+            _compare(usual, frames, peak)
+            peak.doubtful = peak.correlation > 0.8
         return True
     small = s.trust >= _TRUSTED and peak.height < 0.5 * usual.height
     if small and _is_minor(s, usual, peaks, at, since):
@@ -353,7 +372,9 @@ def accepts(
         for i, value in enumerate(inputs):
             note[1 + i] = value
         log_odds = f64(network(weights, inputs)) - (since > _LOST) if len(inputs) else -np.inf
-        if not log_odds > 0:
+        evident = not log_odds > 0 and s.trust < _TRUSTED and _is_evident(usual, frames, peaks, at)
+        s.refusals = 0 if log_odds > 0 else s.refusals + evident
+        if not (log_odds > 0 or (evident and s.refusals >= _REFUSALS)):
             peak.doubtful = log_odds > _DOUBTFUL
             if seeded and peak.height == usual.height and usual.height > 4 * s.noise_level:
                 classes[1 - s.usual] = usual

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..._intervals import LONGEST, LONGEST_PAUSE, PAUSE
 from . import jit
-from ._ecg_classifier import REFRACTORY, f64, troughs
+from ._ecg_classifier import FASTEST, f64, troughs
 
 _PAUSE, _LONGEST, _LONGEST_PAUSE = 120 * PAUSE, 120 * LONGEST, 120 * LONGEST_PAUSE
 _LATEST_T, _FLAT = 72, 120
@@ -44,7 +44,7 @@ def assess(s: Any, envelope: NDArray[Any], peak: Any, classifier: Any) -> tuple[
     missed = s.tallest > 0.3 * min(peak.height, s.last_height)
     flat = since > _PAUSE and max(s.stillness, since - s.last_peak) > _FLAT
     is_long = since > min(1.6 * s.period, _LONGEST)
-    doubted = since - s.doubt > REFRACTORY
+    doubted = since - s.doubt >= FASTEST
     trusted = (
         readable and since <= _LONGEST_PAUSE and not (doubted or (is_long and (missed or flat)))
     )

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from . import _ecg_classifier, _ecg_quality, jit
 from ._ecg_classifier import AHEAD, BEHIND, PEAK, accepts, dismisses
 from ._ecg_frames import ENVELOPE, INPUTS, STEP, derive, extremes, list_peaks
+from ._ecg_hum import HumFilter
 from ._ecg_quality import assess, pass_over
 from ._ecg_weights import THOUSANDTHS
 
@@ -18,6 +19,7 @@ Array = NDArray[Any]
 _WAIT = AHEAD + 24
 _KEPT = _WAIT + BEHIND
 _FRAMES = _KEPT + 2048
+_SHORTEST_CLIP, _LONGEST_CLIP = 0.008, 0.12
 _SHORTEST = 0.15  # Seconds. ecg.cpp says why this is below the library's limit on an interval.
 _WEIGHTS = np.array(THOUSANDTHS, np.float32) / np.float32(1000)
 _COUNTS = "width kept first_sample first_frame samples frames peaks next_peak checked broken noted"
@@ -53,6 +55,7 @@ class ecg_stream:
         s["first_sample"] = s["checked"] = -kept
         s["frames"], s["first_frame"] = _KEPT, -_KEPT
         s["gap_length"], s["last_time"], s["broken"] = self._fs, -1e9, 1
+        self._hum = HumFilter(self._fs)
         self._arrays = (
             s,
             *_ecg_classifier.start(),
@@ -73,12 +76,12 @@ class ecg_stream:
         if x.ndim != 1:
             raise ValueError("x must be 1-D")
         with self._lock:
-            return self._run(_read_only(x))
+            return self._run(_read_only(self._hum.push(_read_only(x))))
 
     def flush(self) -> Array:
         with self._lock:
             count = 256 * math.ceil((_WAIT + 16) * (self._fs / 120) / 256)
-            beats = self._run(_read_only(np.full(count, np.nan)))
+            beats = self._run(_read_only(np.append(self._hum.flush(), np.full(count, np.nan))))
             self._reset()
         return beats
 
@@ -138,19 +141,42 @@ def _slope_after(samples: Array, taps: Array, at: int) -> float:
 
 
 @jit
+def _place_of(s: Any, frame: int, part: float) -> float:
+    return (s.first_frame + frame + part) * s.ratio + 0.5 * (s.width - 1)
+
+
+@jit
+def _plateau(s: Any, samples: Array, frame: int) -> tuple[float, float]:
+    """The middle and the width of the run of equal samples at a frame; the width 0 for none."""
+    whole, reach = math.floor(_place_of(s, frame, 0.0) + 0.5), int(_LONGEST_CLIP * s.fs)
+    at, left, right = whole - s.first_sample, 0, 0
+    while left < reach and samples[at - left - 1] == samples[at]:
+        left += 1
+    while right < reach and samples[at + right + 1] == samples[at]:
+        right += 1
+    counts = left + right >= max(2.0, _SHORTEST_CLIP * s.fs) and max(left, right) < reach
+    return whole + 0.5 * (right - left), float(counts * (left + right))
+
+
+@jit
 def _locate(
     s: Any, morphology: Any, samples: Array, levels: Array, steps: Array, taps: Array, frame: int
 ) -> float:
     high, low, top, bottom = extremes(levels, frame)
-    up = max(high, 0.0) * (1.7 if top < bottom else 1.0)
-    down = max(-low, 0.0) * (1.7 if bottom < top else 1.0)
+    upper, lower = _plateau(s, samples, frame + top), _plateau(s, samples, frame + bottom)
+    clipped = (upper if high > -low else lower)[1] > 0
+    up = (upper[1] if clipped else max(high, 0.0)) * (1.7 if top < bottom else 1.0)
+    down = (lower[1] if clipped else max(-low, 0.0)) * (1.7 if bottom < top else 1.0)
     vote = (up - down) / (up + down) if up + down > 0 else 0.0
     sign = 1.0 if vote + 4 * morphology.lean >= 0 else -1.0
     morphology.lean += 0.125 * (vote + 0.15 * sign - morphology.lean)
+    middle, width = upper if sign > 0 else lower
+    if width > 0:
+        return middle
     frame += top if sign > 0 else bottom
     rising, falling = sign * steps[frame], sign * steps[frame + 1]
     part = rising / (rising - falling) - 0.5 if rising > 0 > falling else 0.0
-    start = (s.first_frame + frame + part) * s.ratio + 0.5 * (s.width - 1)
+    start = _place_of(s, frame, part)
 
     at = math.floor(start)
     slope = sign * _slope_after(samples, taps, at - s.first_sample)
@@ -237,7 +263,7 @@ def _push(
             at, row = s.next_peak, min(s.noted, len(notes) - 1)
             s.next_peak, s.noted = at + 1, row + 1
             notes[row, 0] = s.first_frame + peaks[at].frame
-            if dismisses(classifier, classes[classifier.usual], peaks, at) or not accepts(
+            if dismisses(classifier, classes[classifier.usual], frames, peaks, at) or not accepts(
                 classifier, classes, levels, frames, peaks, at, weights, notes[row, 1:]
             ):
                 pass_over(quality, peaks[at])

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..._checks import Floats
 from ..._filters import runs
-from ..._intervals import DROPPED, LONGEST_PAUSE, running_median
+from ..._intervals import DROPPED, LONGEST_PAUSE, SHORTEST, running_median
 from ..._result import Result
+from ...beats import Beats
 from .._numbers import percent
 from .._signals import Signal
 from .beats import NOISY, Mask, Series
@@ -22,12 +23,14 @@ from .scores import Agreement
 # All in per cent, and set so that healthy people at rest get no flag.
 _LEAST_COVERAGE = 75.0
 _MOST_NOISY = 10.0
+_MOST_CLIPPED = 2.0
 _MOST_MOVING = 25.0
 _MOST_ECTOPIC = 2.0
 _MOST_IRREGULAR = 2.0
 _LEAST_PAIRS = 50.0  # Of the covered time.
 
 _FEWEST = 3  # Beats. Fewer raise no flag, however short the recording.
+_QRS = 0.1  # Seconds on each side of an R peak.
 _SILENCE = 5.0  # Seconds. A detector often loses a few beats in a row.
 _JUMP_BEATS = 9  # A change of rate lasts if it moves the median of so many.
 
@@ -54,6 +57,20 @@ def _amid(times: Floats, mask: Mask) -> float:
     near = np.searchsorted(marked, marked + 5) - np.searchsorted(marked, marked - 5)
     best = marked[near == near.max()]
     return float(best[len(best) // 2])
+
+
+def of_overflows(overflows: Floats | None, r_peaks: Beats | None) -> Iterator[Flag]:
+    if overflows is None or r_peaks is None or not len(r_peaks):
+        return
+    times = r_peaks.times
+    hit = np.searchsorted(overflows, times + _QRS) > np.searchsorted(overflows, times - _QRS)
+    if percent(hit) >= _MOST_CLIPPED and hit.sum() >= _FEWEST:
+        yield Flag(
+            "clipped_ecg",
+            f"{percent(hit):.0f}% of the QRS complexes overflow the converter, and are clipped or "
+            "wrap round. They were mended by estimate, so their times are less exact.",
+            _amid(times, hit),
+        )
 
 
 def of_signals(
@@ -165,7 +182,16 @@ def of_rhythm(chosen: Chosen, heart: Heart, variability: Variability | None) -> 
         )
 
 
-def of_origin(origin: Origin | None, chosen: Chosen, heart: Heart) -> Iterator[Flag]:
+def of_origin(
+    origin: Origin | None, chosen: Chosen, heart: Heart, duration: float
+) -> Iterator[Flag]:
+    if origin and origin.too_fast:
+        yield Flag(
+            "rate_too_high",
+            f"The ECG repeats about {origin.too_fast:.0f} times a minute, beyond the limit of "
+            f"{60 / SHORTEST:.0f}. Faster beats are left out, so check the sampling rate.",
+            duration / 2,
+        )
     if not (origin and heart.rate > 0):
         return
     time = _amid(chosen.beats.times, chosen.linked)
