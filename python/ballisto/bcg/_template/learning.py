@@ -135,10 +135,12 @@ def _fill_in(features: Features, beats: BeatSequence) -> BeatSequence:
     if median(np.diff(beats.starts)) > 2 * LENGTH:
         return beats
     template, _ = ensemble_sum(features.rows, beats.starts)
-    fast, threshold = Rhythm(period=0.4), const.FILL_IN_THRESHOLD
-    starts = find_sequence(features, template, fast, threshold=threshold, overlap=True).starts
-    intervals = np.diff(starts)
+    every = find_sequence(features, template, Rhythm(period=0.4), overlap=True)
+    starts, intervals = every.starts, np.diff(every.starts)
     if len(starts) < 1.6 * len(beats.starts) or median(intervals) > LENGTH:
+        return beats
+    new = np.abs(starts[:, np.newaxis] - beats.starts).min(axis=1) > LEAD
+    if not new.any() or median(every.score[new]) < const.FILL_IN_SCORE:
         return beats
     if np.mean(np.abs(intervals / median(intervals) - 1) < 0.15) < 0.8:
         return beats
