@@ -76,25 +76,7 @@ class EcgClassifier {
     if (trust_ >= kTrusted && height < 0.5 * usual_.height && is_minor(peak, since)) {
       return reject(*peak);
     }
-    const bool seeded = trust_ < 2 && since > kLost;
-    if (seeded) seed(lanes, frames, peak);
-    compare(lanes, frames, *peak);
-    const bool plain = trust_ >= kTrusted && is_plain(peak, since);
-    other_match_ = {};
-    if (!plain) {
-      other_match_ = lanes.match(other_.shape, frames.bend + peak->frame, 1 / peak->height);
-      const double log_odds = odds(lanes, frames, peak, since);
-      const bool evident = !(log_odds > 0) && trust_ < kTrusted && is_evident(lanes, frames, peak);
-      refusals_ = log_odds > 0 ? 0 : refusals_ + evident;
-      if (!(log_odds > 0) && !(evident && refusals_ >= kRefusals)) {
-        peak->doubtful = log_odds > kDoubtful;
-        // At the slowest rates no second beat is in sight, so the next one must recall this one.
-        if (seeded && height == usual_.height && height > 4 * noise_level_) other_ = usual_;
-        return reject(*peak);
-      }
-    }
-    learn(lanes, frames, *peak, since, plain);
-    return true;
+    return weigh(lanes, frames, peak, since);
   }
 
   // The last beat's class, and its correlation with the nearer class.
@@ -132,6 +114,30 @@ class EcgClassifier {
   // 1 at 0, falling to a half at `width`.
   static double bell(double value, double width) {
     return square(width) / (square(width) + square(value));
+  }
+
+  // The rest of `accepts`, which most peaks never reach. Apart, it leaves that small to inline.
+  bool weigh(const EcgLanes& lanes, const EcgFrames& frames, EcgPeak* peak, double since) {
+    const double height = peak->height;
+    const bool seeded = trust_ < 2 && since > kLost;
+    if (seeded) seed(lanes, frames, peak);
+    compare(lanes, frames, *peak);
+    const bool plain = trust_ >= kTrusted && is_plain(peak, since);
+    other_match_ = {};
+    if (!plain) {
+      other_match_ = lanes.match(other_.shape, frames.bend + peak->frame, 1 / peak->height);
+      const double log_odds = odds(lanes, frames, peak, since);
+      const bool evident = !(log_odds > 0) && trust_ < kTrusted && is_evident(lanes, frames, peak);
+      refusals_ = log_odds > 0 ? 0 : refusals_ + evident;
+      if (!(log_odds > 0) && !(evident && refusals_ >= kRefusals)) {
+        peak->doubtful = log_odds > kDoubtful;
+        // At the slowest rates no second beat is in sight, so the next one must recall this one.
+        if (seeded && height == usual_.height && height > 4 * noise_level_) other_ = usual_;
+        return reject(*peak);
+      }
+    }
+    learn(lanes, frames, *peak, since, plain);
+    return true;
   }
 
   bool reject(const EcgPeak& peak) {

@@ -60,7 +60,7 @@ class Notch {
   bool possible_, fresh_ = true;
 };
 
-// Listens to the first 1.6 s of every 8 s. Once it hears hum, that notch stays on. The very first
+// Listens to the first 1.6 s of every 16 s. Once it hears hum, that notch stays on. The very first
 // such window is held back until then, which costs no latency, as no beat is settled so soon.
 class HumFilter {
  public:
@@ -74,7 +74,7 @@ class HumFilter {
   template <class Take>
   void push(const double* samples, std::size_t count, Take take) {
     const double *const end = samples + count, *waiting = samples;
-    const std::size_t size = window_.size(), cycle = 5 * size;
+    const std::size_t size = window_.size(), cycle = 10 * size;
     while (samples != end) {
       const std::size_t taken =
           std::min(std::size_t(end - samples), (place_ < size ? size : cycle) - place_);
@@ -83,8 +83,9 @@ class HumFilter {
       place_ = (place_ + taken) % cycle;
       if (holding_) waiting = samples;
       if (place_ != size) continue;
+      const double least = kLeast * range();
       for (Notch& notch : notches_) {
-        if (notch.on || !notch.hears(window_.data(), part_, kLeast * range())) continue;
+        if (notch.on || !notch.hears(window_.data(), part_, least)) continue;
         pass(waiting, std::size_t(samples - waiting), take);
         waiting = samples;
         notch.on = true;
@@ -128,7 +129,9 @@ class HumFilter {
       const std::size_t size = std::min(count - at, filtered_.size());
       std::copy_n(samples + at, size, filtered_.begin());
       for (Notch& notch : notches_) {
-        for (std::size_t i = 0; i < size && notch.on; ++i) filtered_[i] = notch(filtered_[i]);
+        Notch own = notch;  // A copy stays in registers.
+        for (std::size_t i = 0; i < size && own.on; ++i) filtered_[i] = own(filtered_[i]);
+        notch = own;
       }
       take(filtered_.data(), size);
     }

@@ -74,8 +74,8 @@ def measure(
 ) -> tuple[Floats, NDArray[np.bool_]]:
     """For each second and channel, the RMS level in the band, and whether it is violent in itself.
 
-    It is if it clips or is square, or the person walks or trembles, or an accelerometer shows more than a heart
-    can give. The level is NaN in a gap, and 0 where the channel is flat.
+    It is if it clips or is square, if the person walks or trembles, or if an accelerometer shows
+    more than a heart can give. The level is NaN in a gap, and 0 where the channel is flat.
     """
     if fs < _LEAST_RATE:
         raise ValueError(f"fs must be at least {_LEAST_RATE:g} Hz to see motion, got {fs:g}")
@@ -108,7 +108,7 @@ def measure(
 def _measure_seconds(
     x: NDArray[Any], starts: NDArray[np.intp], width: int
 ) -> tuple[NDArray[Any], ...]:
-    """Level, minimum, maximum, squareness, dwelling at the extremes, and steps or tremor, for each start."""
+    """For each start: level, extremes, squareness, dwelling at the extremes, steps or tremor."""
 
     def cut(values: NDArray[Any]) -> NDArray[Any]:
         windows = np.lib.stride_tricks.sliding_window_view(values.T, width, axis=1)

@@ -25,8 +25,8 @@ class HumFilter:
     def push(self, x: Floats) -> Floats:
         size, begun = 8 * self._part, len(self._window)
         signal = np.concatenate([self._window, x]) if begun else x
-        first = 0 if begun else -self._place % (5 * size)
-        self._place = (self._place + len(x)) % (5 * size)
+        first = 0 if begun else -self._place % (10 * size)
+        self._place = (self._place + len(x)) % (10 * size)
         self._window = signal[len(signal) - self._place :][: size * (self._place < size)].copy()
         if self._holding and len(signal) < size:
             return x[:0]
@@ -50,7 +50,7 @@ class HumFilter:
 @jit
 def _first_heard(x: Floats, first: int, part: int, cosine: float) -> int:
     """The end of the first window that holds the tone, or 0."""
-    for start in range(first, len(x) - 8 * part + 1, 40 * part):
+    for start in range(first, len(x) - 8 * part + 1, 80 * part):
         low = high = x[start]
         for value in x[start : start + 8 * part : part // 20 + 1]:
             low, high = value if value < low else low, value if value > high else high

@@ -9,11 +9,12 @@ How a sample becomes a beat, module by module:
 4. `sequence` takes the score's peaks as candidates. Forward-backward, under a prior on the rhythm,
    gives each a posterior, and the likely ones form the beat sequence.
 5. `model` drops the beats that are no more than noise, and says which intervals to trust.
+   `diastole` withholds those that seem to hold a further beat.
 6. `fiducial` gives the J wave's offset in the template, which turns a beat's start into its time.
 7. `tracker` emits the beats that are new, and adds them to the template for the next window.
 
-The tracker also decides when the template must change. `learning` finds one from nothing, and
-`posture` adapts it after a movement. `constants` holds the settings of all these modules.
+The tracker also decides when the template must change. `learning` finds one from first `guesses`,
+and `posture` adapts it after a movement. `constants` holds the settings of all these modules.
 
 Times are seconds in `windows` and `tracker`. The other modules count samples at 128 Hz from the
 window's start; only a `Rhythm` is in seconds there.

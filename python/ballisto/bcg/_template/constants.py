@@ -88,7 +88,7 @@ INVERTED_CORRELATION = 0.8  # Above this a beat may be the old one upside down.
 INVERTED_RATIO, INVERTED_MARGIN = 1.5, 0.03  # Upright, an inverted beat fits this much worse.
 RIVAL_HEIGHT, RIVAL_GROWTH = 1.1, 1.3  # A wave beside J takes over only if clearly the taller.
 
-# learning
+# guesses and learning
 LEAD = _samples(0.14)  # A template begins this long before the beat's first strong wave.
 GUESS_SPACING = _samples(0.45)  # A first guess's beats lie further apart than the heart sounds.
 PERIODS = (_samples(0.27), _samples(2.1))  # The lags at which the envelopes may repeat.
@@ -96,6 +96,7 @@ FUNDAMENTAL = 0.7  # The period is the first lag that has this share of the best
 # Standard errors from which that is worth a guess, and is proof. Simulated noise reached 4.9.
 PERIODIC_GUESS, PERIODIC_PROOF = 3.0, 5.5
 ALIGNMENT, ALIGNMENT_ROUNDS = 16, 4  # A guess may move by one part in this many of the period.
+BURSTY = 0.65  # The power of a cell of noise varies by less than this share of its mean.
 SINGLE_GUESSES = 5  # This many first guesses are made from one beat each.
 FINALISTS = 3  # Only the best guesses are refined, to save time.
 LEARNING_THRESHOLD = 0.6  # A high threshold tips a template that fits two waves towards one.
@@ -106,7 +107,7 @@ COMPLEXITY_PENALTY = 0.2  # Twice the beats must explain 2**COMPLEXITY_PENALTY t
 LEAST_CONTRAST = 3.3  # Times the modulation. A tone has 1.25, and a wavering tremor up to 3.2.
 SIGNIFICANCE_MARGIN = 2.0  # Luck adds this over sqrt(beats) to the share of sure transitions.
 MOST_CHANGE = 0.36  # Successive log intervals differ by about 0.2 even in atrial fibrillation.
-LEAST_ENERGY = 12.0  # A heartbeat explains at least this much energy a beat.
+LEAST_ENERGY = 12.0  # A heartbeat explains this much energy a beat or, if it is fast, a second.
 
 # posture
 BREAK = _samples(1.0)  # After so long without a usable signal, the posture may be another.

@@ -4,76 +4,15 @@ Each first guess at the beats is averaged into a template, which finds beats ane
 the most `merit` wins, if it passes for a heartbeat.
 """
 
-import math
-
 import numpy as np
 
 from ..._kernels import kernels
 from . import constants as const
 from .constants import ENVELOPES, GUESS_SPACING, LEAD, LENGTH
 from .features import Features, Indices, Singles
-from .matched_filter import ensemble_sum, matched_filter
+from .guesses import first_guesses, is_promising, periodic_guess, periodicity
+from .matched_filter import ensemble_sum
 from .sequence import BeatSequence, Rhythm, find_sequence, median, refit, rhythm_of
-
-
-def _tallest(values: Singles, apart: int) -> Indices:
-    """The peaks of `values` that are the tallest within `apart` samples."""
-    from scipy.ndimage import maximum_filter1d
-
-    peaks = np.flatnonzero((values == maximum_filter1d(values, 2 * apart + 1)) & (values > 0))
-    return peaks[np.diff(peaks, prepend=-apart) >= apart]
-
-
-def _guesses(rows: Singles) -> list[Indices]:
-    """The peaks of each envelope, and the likes of a few loud stretches."""
-    count = rows.shape[1] - LENGTH + 1
-    bump, envelopes = np.hanning(17).astype(np.float32)[np.newaxis], rows[-ENVELOPES:, np.newaxis]
-    low, high = (kernels.bcg_correlate(row, bump)[LEAD - 8 :][:count] for row in envelopes)
-    both, apart = low + high, GUESS_SPACING
-    guesses = [_tallest(low, apart), _tallest(high, apart), _tallest(low, 2 * apart)]
-    guesses.append(_tallest(both, apart // 2))
-    peaks = _tallest(both, apart)
-    # The very loudest are often jolts.
-    peaks = peaks[np.argsort(-both[peaks], kind="stable")][len(peaks) // 10 : -len(peaks) // 3]
-    for start in peaks[:: max(-(-len(peaks) // const.SINGLE_GUESSES), 1)]:
-        taps = rows[:, start : start + apart].copy()
-        taps[-ENVELOPES:] *= 0.15
-        guesses.append(_tallest(kernels.bcg_correlate(rows, taps)[:count], apart))
-    return guesses
-
-
-def _periodicity(features: Features) -> tuple[int, float]:
-    """The lag at which the envelopes repeat, and its correlation in standard errors of noise."""
-    envelope, (shortest, longest) = features.rows[-ENVELOPES:].sum(axis=0), const.PERIODS
-    padded = np.append(envelope, np.zeros(longest, np.float32))
-    echo = kernels.bcg_correlate(padded[np.newaxis], envelope[np.newaxis])
-    echo /= echo[0] + 1e-30
-    # Noise has only the part that falls from lag 0, which gives the error by Bartlett's formula.
-    falling = np.maximum(np.minimum.accumulate(echo), 0)
-    error = math.sqrt(max(2 * float(falling @ falling) - 1, 1) / (features.usable.sum() + 1))
-    lags, _, rises = kernels.bcg_peaks((echo - falling)[shortest:], 0.0)
-    if not len(lags):
-        return 0, 0.0
-    return shortest + int(
-        lags[np.argmax(rises >= const.FUNDAMENTAL * rises.max())]
-    ), rises.max() / error
-
-
-def _periodic_guess(features: Features, period: int) -> Indices:
-    """A beat in each cycle of the envelopes, moved to where it best matches the others."""
-    rows, reach = features.rows, period // const.ALIGNMENT
-    cycles = np.arange(-2 * period, 2 * period + 1) / period
-    taps = (np.cos(np.pi * cycles / 4) ** 2 * np.cos(2 * np.pi * cycles)).astype(np.float32)
-    envelope = np.pad(rows[-ENVELOPES:].sum(axis=0), 2 * period)
-    fundamental = kernels.bcg_correlate(envelope[np.newaxis], taps[np.newaxis])
-    starts = _tallest(fundamental * features.usable, int(0.7 * period)) - LEAD
-    starts = starts[(starts >= reach) & (starts + reach + LENGTH <= rows.shape[1])]
-    near = starts[:, np.newaxis] + np.arange(-reach, reach + 1)
-    for _ in range(const.ALIGNMENT_ROUNDS if len(starts) >= const.FEWEST_BEATS else 0):
-        template, energies = ensemble_sum(rows, starts)
-        score, _ = matched_filter(rows, template, (starts, energies))
-        starts = near[:, 0] + score[near].argmax(axis=1)
-    return starts
 
 
 def _centre(rows: Singles, starts: Indices) -> Indices:
@@ -155,7 +94,7 @@ def learn(features: Features) -> BeatSequence | None:
     live = np.flatnonzero(np.isfinite(features.loudness)).tolist()
     if (beats := _learn(features)) or len(live) < 2:
         return beats
-    views = (features.alone(channel) for channel in live)
+    views = filter(is_promising, map(features.alone, live))
     found = [(merit(view.rows, beats.starts), beats) for view in views if (beats := _learn(view))]
     if not found:
         return None
@@ -167,32 +106,39 @@ def _learn(features: Features) -> BeatSequence | None:
     def ranked(sequences: list[BeatSequence | None]) -> list[BeatSequence]:
         return sorted(filter(None, sequences), key=lambda one: -merit(features.rows, one.starts))
 
-    guesses = _guesses(features.rows)
+    guesses = first_guesses(features.rows)
     refits = [refit(features, starts, Rhythm(), const.LEARNING_THRESHOLD) for starts in guesses]
     finalists: list[BeatSequence] = []
     for beats in ranked(refits)[: const.FINALISTS]:
         if not any(_same_beats(beats.starts, other.starts) for other in finalists):
             finalists.append(beats)
-    refined, steady = [refine(features, beats.starts) for beats in finalists], None
-    period, significance = _periodicity(features)
-    if significance > const.PERIODIC_GUESS:
-        steady = refine(features, _periodic_guess(features, period), steady=True)
-    for beats in ranked([*refined, steady]):
+    for beats in ranked([refine(features, beats.starts) for beats in finalists]):
         beats = _fill_in(features, beats)
         if _is_heartbeat(features, beats):
             return beats
+    return _learn_periodic(features)
+
+
+def _learn_periodic(features: Features) -> BeatSequence | None:
+    """Beats in step with the envelopes, which finds those that are too weak to guess from."""
+    period, significance = periodicity(features)
+    if significance < const.PERIODIC_GUESS:
+        return None
+    if not (beats := refine(features, periodic_guess(features, period), steady=True)):
+        return None
     # In a ringing beat it is unsure which wave is which, but not that the beat is there.
-    if steady and significance > const.PERIODIC_PROOF:
-        in_step = abs(median(np.diff(steady.starts)) / period - 1) < 0.1
-        return steady if _is_heartbeat(features, steady, proven=in_step) else None
-    return None
+    in_step = abs(median(np.diff(beats.starts)) / period - 1) < 0.1
+    proven = in_step and significance > const.PERIODIC_PROOF
+    beats = _fill_in(features, beats)
+    return beats if _is_heartbeat(features, beats, proven=proven) else None
 
 
 def _is_heartbeat(features: Features, beats: BeatSequence, *, proven: bool = False) -> bool:
     """Whether `beats` are more than what learning makes of noise, clicks or a tone.
 
     In noise many sequences are about as good, so few transitions are sure. Clicks give sure ones
-    but no rhythm, so the less rhythm there is, the more of the stretch the sure ones must span.
+    but no rhythm, so the less rhythm there is, the more of the stretch the sure ones must span,
+    unless the rhythm is `proven` otherwise.
     """
     count, intervals = len(beats.starts), np.diff(beats.starts)
     logs = np.log(intervals)
@@ -205,6 +151,7 @@ def _is_heartbeat(features: Features, beats: BeatSequence, *, proven: bool = Fal
         change < const.MOST_CHANGE
         and (proven or intervals @ (beats.transition[1:] > const.SURE) > needed * span)
         and beats.contrast * _modulation(features.rows, beats.starts) > const.LEAST_CONTRAST
+        # A prior can pad a slow rhythm with peaks of noise.
         and np.sort(beats.score)[count // 3] > const.TRUSTED_SCORE
         and energy > const.LEAST_ENERGY * min(count, span / const.RATE)
     )
