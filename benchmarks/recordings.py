@@ -146,6 +146,15 @@ def exercise(data: Path) -> Iterator[Record]:
         yield Record(*head, times, labels=labels)
 
 
+def phones(data: Path) -> Iterator[Record]:
+    """A phone on the chest: ``"x"``, ``"y"`` and ``"z"`` at their mean rate; no reference."""
+    for path in sorted((data / "phones").glob("*.csv")):
+        times, *axes = np.loadtxt(path, delimiter=",", skiprows=1, unpack=True)
+        even, step = np.linspace(times[0], times[-1], len(times), retstep=True)
+        samples = np.column_stack([np.interp(even, times, axis) for axis in axes])
+        yield Record(path.stem, 1 / step, ["x", "y", "z"], samples, np.empty(0))
+
+
 def rhythms(data: Path, database: str, *, set_aside: bool) -> Iterator[Record]:
     """``"afdb"`` or ``"vitaldb"``: beats with no signal. Every third person is set aside.
 

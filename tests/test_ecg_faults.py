@@ -93,6 +93,17 @@ def test_a_wrapped_complex_gets_the_beats_of_the_whole_one(fs, limit):
     assert result.summary["flags"] == ["clipped_ecg"]
 
 
+def test_a_coarse_converter_clips_nothing(backend):
+    x = lead(1000, [(0, 0.015, 1), (0.07, 0.025, -0.9)], noise=0.0005)[1]
+    assert_allclose(ecg.detect(np.round(50 * x), 1000).times, TIMES, rtol=0, atol=0.003)
+    assert analysed(np.round(50 * x), 1000).summary["flags"] == []
+
+
+def test_a_notched_complex_is_no_fast_heart(backend):
+    x = lead(500, [P, (0, 0.012, 1), (0.12, 0.012, 0.8)])[1]
+    assert np.isfinite(ecg.detect(x, 500).intervals[1:]).all()
+
+
 def test_coarse_samples_and_pacing_spikes_are_no_overflow():
     assert analysed(lead(100, [R, S])[1], 100).summary["flags"] == []
     x = lead(500, [(0, 0.025, 1), T])[1]

@@ -12,7 +12,7 @@ from benchmarks import recordings
 from . import percent, table
 
 METHODS = ("template", "sinusoid", "maxima", "network", "arc_length")
-_SCORES = ("F1 %", "interval error %", "coverage %")
+SCORES = ("F1 %", "interval error %", "coverage %")
 
 
 def live(x: np.ndarray, fs: float) -> Beats:
@@ -21,7 +21,7 @@ def live(x: np.ndarray, fs: float) -> Beats:
     return Beats.concatenate([detector.push(x), detector.flush()])
 
 
-def _cells(score: evaluate.Mechanical) -> list[str]:
+def cells(score: evaluate.Mechanical) -> list[str]:
     shares = score.match.f1, score.intervals.error, score.intervals.coverage
     return [percent(share, digits) for share, digits in zip(shares, (1, 2, 1), strict=True)]
 
@@ -43,13 +43,13 @@ def _beats(data: Path) -> str:
                 record.name: evaluate.mechanical(record.beats, detect(record[key], record.fs))
                 for record, key in signals
             }
-            rows[-1].append(" / ".join(_cells(evaluate.pool(scores.values()))))
+            rows[-1].append(" / ".join(cells(evaluate.pool(scores.values()))))
             if name == '`"template"`' and len(scores) > 1:
                 ranked = sorted(scores.items(), key=lambda item: item[1].match.f1)
-                worst += [[title, record, *_cells(score)] for record, score in ranked[:3]]
+                worst += [[title, record, *cells(score)] for record, score in ranked[:3]]
     return (
-        f"{table([' / '.join(_SCORES), *inputs], rows)}\n\n"
-        f"The template method's worst records:\n\n{table(['data', 'record', *_SCORES], worst)}"
+        f"{table([' / '.join(SCORES), *inputs], rows)}\n\n"
+        f"The template method's worst records:\n\n{table(['data', 'record', *SCORES], worst)}"
     )
 
 

@@ -76,6 +76,13 @@ def _real(data: Path, mitdb: list[Record], ludb: list[Record]) -> Iterator[tuple
             for x, t in pieces
         ]
         yield f"held out, 5 min, simulated {name}, RMS {level} of QRS", noisy
+    sized = [(x - np.median(x), signals.qrs_height(x, 360, t), t) for x, t in pieces]
+    for hertz in (50, 60):
+        hum = np.sin(2 * np.pi * (hertz + 0.03) * np.arange(_EXCERPT * 360) / 360)
+        cases = [(x + height * hum, 360, t, []) for x, height, t in sized]
+        yield f"held out, 5 min, {hertz} Hz hum as tall as QRS", cases
+    cases = [(np.clip(x, -height / 2, height / 2), 360, t, []) for x, height, t in sized]
+    yield "held out, 5 min, clipped at half of QRS", cases
 
 
 def _beat_row(title: str, cases: list[Case]) -> list[object]:

@@ -28,6 +28,7 @@ constexpr int kBlock = 512;  // Frames taken at a time, to stay in the first cac
 constexpr double kShortestInterval = 0.15;
 // Seconds. A shorter run of equal samples is the rounded top of a peak, and a longer one a gap.
 constexpr double kShortestClip = 0.008, kLongestClip = 0.12;
+constexpr double kClipFall = 0.3;
 constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
 
 // std::floor is a library call on the oldest processors.
@@ -209,7 +210,8 @@ class Detector::Stream {
   double locate(const EcgLanes& lanes, int frame) {
     const auto [high, low, top, bottom] = lanes.extremes(frames_.level + frame);
     // A clipped peak's height is unknown, but the taller it was the longer it stays at the limit.
-    const Plateau upper = plateau(frame + top), lower = plateau(frame + bottom);
+    const double size = std::max(high, -low) / (4 * width_);
+    const Plateau upper = plateau(frame + top, size), lower = plateau(frame + bottom, size);
     const bool clipped = (high > -low ? upper : lower).width > 0;
     // R comes before S, so the earlier deflection counts for more. Beats of one class keep to one
     // side, or their intervals would jump.
@@ -236,18 +238,21 @@ class Detector::Stream {
     double middle, width;  // In samples. The width is 0 where there is none.
   };
 
-  // The run of equal samples at a frame.
-  Plateau plateau(int frame) const {
+  // The run of equal samples at a frame, if a flank falls away by a good part of the complex's
+  // `size`. Those of a peak that a coarse converter has rounded do not.
+  Plateau plateau(int frame, double size) const {
     const auto at = round_down(place_of(frame, 0) + 0.5);
     const auto [x, offset] = sample(at);
     const int reach = int(kLongestClip * fs_);
     int left = 0, right = 0;
     while (left < reach && x[-left - 1] - offset == *x - offset) ++left;
     while (right < reach && x[right + 1] - offset == *x - offset) ++right;
-    const double width = left + right;
-    const bool counts =
-        width >= std::max(2.0, kShortestClip * fs_) && std::max(left, right) < reach;
-    return {double(at) + 0.5 * (right - left), counts ? width : 0};
+    const int width = left + right, flank = std::min(width / 2 + 2, reach);
+    if (width < std::max(2.0, kShortestClip * fs_) || std::max(left, right) == reach) return {};
+    const double top = *x - offset;
+    const double fall = std::max(std::fabs(x[-left - flank] - offset - top),
+                                 std::fabs(x[right + flank] - offset - top));
+    return {double(at) + 0.5 * (right - left), fall > kClipFall * size ? double(width) : 0};
   }
 
   // The smoothed slope between sample `at` and the next.

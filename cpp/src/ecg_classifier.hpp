@@ -66,7 +66,7 @@ class EcgClassifier {
   bool accepts(const EcgLanes& lanes, const EcgFrames& frames, EcgPeak* peak) {
     const double since = peak->frame - last_frame_, height = peak->height;
     if (since < kRefractory) {
-      // The last beat again, so soon, means a heart too fast to follow.
+      // The last beat again, so soon, may mean a heart too fast to follow.
       if (since >= kFastest && height > 0.75 * last_height_) {
         compare(lanes, frames, *peak);
         peak->doubtful = peak->match.correlation > 0.8;
@@ -92,12 +92,12 @@ class EcgClassifier {
     rejected_frame_ -= frames;
   }
 
-  // Closer peaks belong to one complex.
-  static constexpr double kFastest = ecg_frames(0.1);
-
- private:
   // No beat follows another sooner than this.
   static constexpr double kRefractory = ecg_frames(0.183);
+
+ private:
+  // Closer peaks belong to one complex.
+  static constexpr double kFastest = ecg_frames(0.1);
   // Peaks closer than this are rivals for one beat.
   static constexpr int kRivalry = ecg_frames(0.25);
   // With no beat for so long, the rhythm is unknown.

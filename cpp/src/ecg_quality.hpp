@@ -22,7 +22,12 @@ class EcgQuality {
     if (since > std::min(kLatestT, 0.8 * period_)) tallest_ = std::max(tallest_, peak.height);
     stillness_ = std::max(stillness_, since - last_peak_);
     last_peak_ = since;
-    if (peak.doubtful) doubt_ = std::min(doubt_, since);
+    if (!peak.doubtful) return;
+    if (since < EcgClassifier::kRefractory) {
+      echo_ = true;
+    } else {
+      doubt_ = std::min(doubt_, since);
+    }
   }
 
   // Takes the peak that `classifier` has just accepted.
@@ -38,8 +43,10 @@ class EcgQuality {
     const bool missed = tallest_ > 0.3 * std::min(peak.height, last_height_);
     const bool flat = since > kPause && std::max(stillness_, since - last_peak_) > kFlat;
     const bool is_long = since > std::min(1.6 * period_, kLongest);
-    // A doubtful peak just before a beat was a rival for that beat, and not a further one.
-    const bool doubted = since - doubt_ >= EcgClassifier::kFastest;
+    // A doubtful peak just before a beat was a rival for that beat, and not a further one. One just
+    // after a beat is a notch in its complex, unless the next beat comes as soon again.
+    const double refractory = EcgClassifier::kRefractory;
+    const bool doubted = since - doubt_ > refractory || (echo_ && since < 2.5 * refractory);
     const bool trusted =
         readable && !doubted && since <= kLongestPause && !(is_long && (missed || flat));
 
@@ -48,6 +55,7 @@ class EcgQuality {
     period_ = classifier.period();
     last_peak_ = stillness_ = tallest_ = 0;
     doubt_ = HUGE_VAL;
+    echo_ = false;
     const double ratio = noise * noise / (kNoisy * kNoisy);
     return {classifier.correlation() / (1 + ratio * ratio), trusted};
   }
@@ -73,6 +81,7 @@ class EcgQuality {
   double last_peak_ = 0;     // Frames from the last beat to the last peak.
   double stillness_ = 0;     // The most frames between two peaks since the last beat.
   double doubt_ = HUGE_VAL;  // Frames from the last beat to the first doubtful peak after it.
+  bool echo_ = false;        // Whether the last beat was repeated within the refractory time.
   float last_height_ = 0;
   float tallest_ = 0;  // The tallest peak since the last beat's T wave.
 };

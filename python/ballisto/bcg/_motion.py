@@ -16,9 +16,9 @@ _LEAST_RATE = 10.0  # Hz
 _TOP = 20.0  # Hz. Bodies move below this, and mains hum lies above.
 _TREND = 3  # A parabola takes a breath out of one second.
 _SLOW = 16  # The first terms of the basis, up to 8 Hz, hold the energy of a square wave.
-# A walker's steps put most of the power in the terms from 1 to 4 Hz. A pulse wave does too, but
+# A walker's steps put most of the power in the terms from 1.5 to 4 Hz. A pulse wave does too, but
 # lacks the impacts of the heels, which lie from 8 to 16 Hz.
-_STEPS, _STEPS_SHARE = slice(2, 8), 0.74
+_STEPS, _STEPS_SHARE = slice(_TREND, 8), 0.7
 _IMPACTS, _IMPACTS_SHARE = slice(_SLOW, 32), 0.018
 # A tremor lies from 3 to 10 Hz, and its RMS over its range nears a sine's 0.35.
 _TREMOR, _TREMOR_FILL = slice(6, 21), 0.27
@@ -99,8 +99,8 @@ def measure(
     floor = np.min(low, axis=0, where=known, initial=np.inf)
     ceiling = np.max(high, axis=0, where=known, initial=-np.inf)
     saturated |= (pinned > 0) & ((low <= floor) | (high >= ceiling))
-    # Of an inertial sensor's six channels, the vertical and the forward one show the steps.
-    shaken = mostly(3 * rhythmic.sum(axis=1) >= np.maximum(known.sum(axis=1), 1), _RHYTHMIC)
+    # It takes most channels, as a dead one can hold a tone.
+    shaken = mostly(2 * rhythmic.sum(axis=1) > known.sum(axis=1), _RHYTHMIC)
     shaken |= (level > limits).any(axis=1)
     return level, (saturated | shaken[:, np.newaxis]) & known
 
@@ -139,7 +139,8 @@ def _measure_seconds(
     steps = np.abs(np.diff(rows, axis=1))
     dwelling[dwelling] = ((steps > 0) & (steps < tops / 8)).any(axis=1)
     pinned[pinned] = dwelling
-    power = _norm(terms[..., 1:]) ** 2
+    # The parabola counts for neither side: it takes up slow steps and fast breaths alike.
+    power = terms[..., 1] ** 2 + band**2
     stepping = _norm(terms[..., _STEPS]) ** 2 > _STEPS_SHARE * power
     stepping &= _norm(terms[..., _IMPACTS]) ** 2 > _IMPACTS_SHARE * power
     trembling = _norm(terms[..., _TREMOR]) > _TREMOR_FILL

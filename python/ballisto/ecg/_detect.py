@@ -98,6 +98,7 @@ def detect(x: ArrayLike, fs: float) -> Beats:
       a QRS complex gives one peak.
     - No fixed threshold: clear peaks are settled against the height, shape and rhythm of recent
       beats, and doubtful ones by a small trained network that also sees the next 2.2 s.
+    - Mains hum is taken out where it is heard.
     - The time is taken from the signal's own peak, not from that of its derivative.
     """
     detector = Detector(fs)

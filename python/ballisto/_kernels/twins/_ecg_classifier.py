@@ -15,8 +15,8 @@ f32: Any = np.float32
 f64: Any = np.float64
 i64: Any = np.int64
 
-AHEAD, BEHIND, FASTEST = 260, 128, 12
-_REFRACTORY, _RIVALRY, _LOST, _TRUSTED, _REFUSALS, _DOUBTFUL = 22, 30, 360, 6, 3, -1.5
+AHEAD, BEHIND, REFRACTORY = 260, 128, 22
+_FASTEST, _RIVALRY, _LOST, _TRUSTED, _REFUSALS, _DOUBTFUL = 12, 30, 360, 6, 3, -1.5
 
 # The network's inputs, as in cpp/src/ecg_inputs.hpp, which gives the meaning of each.
 Input = IntEnum(
@@ -333,8 +333,8 @@ def dismisses(s: Any, usual: Any, frames: Array, peaks: Array, at: int) -> bool:
     """Whether a peak is plainly no beat. Most are, and this is a cheaper call than `accepts`."""
     peak = peaks[at]
     since = peak.frame - s.last_frame
-    if since < _REFRACTORY:
-        if since >= FASTEST and peak.height > 0.75 * s.last_height:
+    if since < REFRACTORY:
+        if since >= _FASTEST and peak.height > 0.75 * s.last_height:
             _compare(usual, frames, peak)
             peak.doubtful = peak.correlation > 0.8
         return True

@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from ..._intervals import LONGEST, LONGEST_PAUSE, PAUSE
 from . import jit
-from ._ecg_classifier import FASTEST, f64, troughs
+from ._ecg_classifier import REFRACTORY, f64, troughs
 
 _PAUSE, _LONGEST, _LONGEST_PAUSE = 120 * PAUSE, 120 * LONGEST, 120 * LONGEST_PAUSE
 _LATEST_T, _FLAT = 72, 120
 _NOISY, _NOISY_STEADY, _STEADY = 0.21, 0.35, 0.07
-_NAMES = "last_frame period noise last_peak stillness doubt last_height tallest"
+_NAMES = "last_frame period noise last_peak stillness doubt echo last_height tallest"
 
 
 def start() -> NDArray[Any]:
@@ -29,7 +29,9 @@ def pass_over(s: Any, peak: Any) -> None:
     if since > min(_LATEST_T, 0.8 * s.period):
         s.tallest = max(s.tallest, peak.height)
     s.stillness, s.last_peak = max(s.stillness, since - s.last_peak), since
-    if peak.doubtful:
+    if peak.doubtful and since < REFRACTORY:
+        s.echo = 1
+    elif peak.doubtful:
         s.doubt = min(s.doubt, since)
 
 
@@ -44,13 +46,13 @@ def assess(s: Any, envelope: NDArray[Any], peak: Any, classifier: Any) -> tuple[
     missed = s.tallest > 0.3 * min(peak.height, s.last_height)
     flat = since > _PAUSE and max(s.stillness, since - s.last_peak) > _FLAT
     is_long = since > min(1.6 * s.period, _LONGEST)
-    doubted = since - s.doubt >= FASTEST
+    doubted = since - s.doubt > REFRACTORY or (s.echo > 0 and since < 2.5 * REFRACTORY)
     trusted = (
         readable and since <= _LONGEST_PAUSE and not (doubted or (is_long and (missed or flat)))
     )
 
     s.last_frame, s.last_height, s.period = peak.frame, peak.height, classifier.period
-    s.last_peak = s.stillness = s.tallest = 0
+    s.last_peak = s.stillness = s.tallest = s.echo = 0
     s.doubt = np.inf
     ratio = noise * noise / (_NOISY * _NOISY)
     return classifier.last_correlation / (1 + ratio * ratio), trusted

@@ -19,7 +19,7 @@ Array = NDArray[Any]
 _WAIT = AHEAD + 24
 _KEPT = _WAIT + BEHIND
 _FRAMES = _KEPT + 2048
-_SHORTEST_CLIP, _LONGEST_CLIP = 0.008, 0.12
+_SHORTEST_CLIP, _LONGEST_CLIP, _CLIP_FALL = 0.008, 0.12, 0.3
 _SHORTEST = 0.15  # Seconds. ecg.cpp says why this is below the library's limit on an interval.
 _WEIGHTS = np.array(THOUSANDTHS, np.float32) / np.float32(1000)
 _COUNTS = "width kept first_sample first_frame samples frames peaks next_peak checked broken noted"
@@ -146,7 +146,7 @@ def _place_of(s: Any, frame: int, part: float) -> float:
 
 
 @jit
-def _plateau(s: Any, samples: Array, frame: int) -> tuple[float, float]:
+def _plateau(s: Any, samples: Array, frame: int, size: float) -> tuple[float, float]:
     """The middle and the width of the run of equal samples at a frame; the width 0 for none."""
     whole, reach = math.floor(_place_of(s, frame, 0.0) + 0.5), int(_LONGEST_CLIP * s.fs)
     at, left, right = whole - s.first_sample, 0, 0
@@ -154,8 +154,11 @@ def _plateau(s: Any, samples: Array, frame: int) -> tuple[float, float]:
         left += 1
     while right < reach and samples[at + right + 1] == samples[at]:
         right += 1
-    counts = left + right >= max(2.0, _SHORTEST_CLIP * s.fs) and max(left, right) < reach
-    return whole + 0.5 * (right - left), float(counts * (left + right))
+    width, flank, top = left + right, min((left + right) // 2 + 2, reach), samples[at]
+    if width < max(2.0, _SHORTEST_CLIP * s.fs) or max(left, right) == reach:
+        return 0.0, 0.0
+    fall = max(abs(samples[at - left - flank] - top), abs(samples[at + right + flank] - top))
+    return whole + 0.5 * (right - left), float(width) if fall > _CLIP_FALL * size else 0.0
 
 
 @jit
@@ -163,7 +166,9 @@ def _locate(
     s: Any, morphology: Any, samples: Array, levels: Array, steps: Array, taps: Array, frame: int
 ) -> float:
     high, low, top, bottom = extremes(levels, frame)
-    upper, lower = _plateau(s, samples, frame + top), _plateau(s, samples, frame + bottom)
+    size = max(high, -low) / (4 * s.width)
+    upper = _plateau(s, samples, frame + top, size)
+    lower = _plateau(s, samples, frame + bottom, size)
     clipped = (upper if high > -low else lower)[1] > 0
     up = (upper[1] if clipped else max(high, 0.0)) * (1.7 if top < bottom else 1.0)
     down = (lower[1] if clipped else max(-low, 0.0)) * (1.7 if bottom < top else 1.0)

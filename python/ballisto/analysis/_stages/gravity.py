@@ -10,6 +10,7 @@ from .channels import Mechanical
 
 _UNITS = {"m/s^2": 9.81, "m/s2": 9.81, "m/s²": 9.81, "m/s/s": 9.81, "g": 1.0, "mg": 1000.0}
 _TOLERANCE = 0.2  # Cheap sensors, uncalibrated, read gravity within this share.
+_CLEAR = 4.0  # To overrule a unit, the reading must be this many times the signal's spread.
 _SAMPLES, _BEATS = 5000, 200  # So many, spread over the recording, stand for all of it.
 _SYSTOLE = np.arange(0.0, 0.4, 0.01)  # Seconds after an R peak.
 _LOCKED = 0.2  # The share of a signal's power that follows the R peaks if it is the heart's.
@@ -35,6 +36,9 @@ def gravity(source: Source, raw: Mechanical | None, r_peaks: Beats | None) -> Fl
         reading = np.linalg.norm(sample.mean(axis=0).filled(0))
         # One axis can read anything up to gravity, so it may only confirm m/s².
         known = set(_UNITS.values()) if len(columns) >= 3 else {9.81}
+        # A sensor that leaves gravity out has an offset too, but none far above its signal.
+        if reading < (1 if np.isnan(unit) else _CLEAR) * sample.std(axis=0).filled(0).max():
+            known = set()
         values[columns] = next((g for g in known if abs(reading / g - 1) < _TOLERANCE), unit)
         if r_peaks is not None and _follows(raw, columns, r_peaks):
             values[columns] = np.nan

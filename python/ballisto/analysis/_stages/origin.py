@@ -10,7 +10,7 @@ from .channels import Filtered
 from .choice import Chosen
 from .heart import Heart
 
-# In a quarter of the time a heart's mean over ten intervals is further than this from its median.
+# In a quarter of the time a heart's mean over 10 to 30 intervals is further from its median.
 _SPAN, _LEAST_WANDER = 10, 0.0007
 # Of its power above breathing, a pulse wave has less than this share above 5 Hz, and a BCG more.
 _BREATHING_HZ, _RECOIL_HZ, _LEAST_RECOIL = 0.75, 5.0, 0.03
@@ -50,7 +50,9 @@ def origin(
 def _is_fixed(intervals: Floats) -> bool:
     if len(intervals) < 2 * _SPAN:
         return False
-    spans = np.convolve(intervals, np.ones(_SPAN), "valid")
+    spans = np.convolve(
+        intervals, np.ones(min(max(len(intervals) // 4, _SPAN), 3 * _SPAN)), "valid"
+    )
     if len(spans := np.log(spans[np.isfinite(spans)])) < _SPAN:
         return False
     return bool(np.quantile(np.abs(spans - np.median(spans)), 0.75) < _LEAST_WANDER)

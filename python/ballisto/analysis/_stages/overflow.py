@@ -11,6 +11,7 @@ Indices = NDArray[np.intp]
 _FEWEST = 3  # Overflows. Any signal reaches its extremes once.
 # Seconds. A shorter run at the limit is a rounded top, and a longer one a saturated amplifier.
 _CLIP = (0.008, 0.2)
+_LEAST_LOSS = 0.05  # Of the range. A coarse converter flattens a peak by less.
 _JUMP = 0.6  # The share of the range by which a wrapping signal jumps from sample to sample.
 _COMPLEX = 0.06  # Seconds on each side of a jump that can hold the rest of its QRS complex.
 _SMOOTHER = 4.0  # Unwrapping must divide the energy of the third differences by this.
@@ -44,10 +45,12 @@ def _unclipped(x: Floats, fs: float, low: float, high: float) -> tuple[Floats, I
     cut = (lengths > max(_CLIP[0] * fs, 2)) & (lengths < _CLIP[1] * fs)
     cut &= (starts >= 2) & (starts + lengths + 1 < len(x))
     starts, lengths = starts[cut], lengths[cut]
-    if len(starts) < _FEWEST:
-        return x, starts[:0]
     stops = starts + lengths
     slopes = np.nan_to_num(x[starts - 1] - x[starts - 2] + x[stops] - x[stops + 1]) / 2
+    steep = np.abs(slopes) * lengths / 4 > _LEAST_LOSS * (high - low)
+    starts, lengths, slopes = starts[steep], lengths[steep], slopes[steep]
+    if len(starts) < _FEWEST:
+        return x, starts[:0]
     run = np.repeat(np.arange(len(starts)), lengths)
     into = np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]
     y = x.copy()

@@ -92,7 +92,7 @@ def _evidence(spectra: NDArray[np.complex128], among: NDArray[np.bool_]) -> Floa
     spectrum in proportion to its power. That part is taken out, and the rest whitened.
     """
     power = np.mean(np.abs(spectra[among]) ** 2, axis=0)
-    size = np.sqrt(power + 1e-4 * power.max())
+    size = np.sqrt(power + 1e-4 * power.max() + 1e-300)
     rest = spectra / size
     rest -= np.outer(rest.real @ size, size) / (size @ size)
     own = among[:, None]

@@ -73,9 +73,9 @@ SYSTOLE = _samples(0.46)  # Up to this time after the beat, a burst may be the s
 ALIKE = 0.2  # Intervals are averaged in groups that are this wide in log length.
 LATEST_PEAK = _samples(0.35)  # A beat's power peaks within this time of the template's start.
 SWELL = _samples(0.16) | 1  # The power is smoothed over this time, which evens out single waves.
-TROUGH = 3.0  # A separate burst has this many times the power of the trough before it.
+TROUGH = 6.0  # A separate burst has this many times the power of the trough before it.
 SWELL_MARGIN = 2.0  # Luck adds this share of the noise's power, over sqrt(intervals).
-WEAKEST = 0.15  # A burst counts from this share of the beat's size; hearts' own seldom reach it.
+WEAKEST = 0.2  # A burst counts from this share of the beat's size.
 
 # fiducial
 J_BAND_HZ = (2.0, 25.0)  # The J wave is sought in this band of the mean beat.

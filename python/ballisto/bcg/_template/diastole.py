@@ -38,6 +38,6 @@ def _has_burst(cycle: Floats, count: int) -> bool:
     excess = cycle[cycle[: const.LATEST_PEAK].argmax() :][: len(cycle) - const.PAUSE + 1] - floor
     tops = np.flatnonzero((excess[1:-1] > excess[:-2]) & (excess[1:-1] >= excess[2:])) + 1
     # A bed's ringing swells too, but does not die away first.
-    rises = (excess - const.TROUGH * np.minimum.accumulate(excess))[tops[tops >= const.SYSTOLE]]
-    least = const.WEAKEST**2 * excess[0] + const.SWELL_MARGIN * floor / math.sqrt(count)
-    return bool(rises.max(initial=0) > least)
+    least = np.maximum(const.TROUGH * np.minimum.accumulate(excess), const.WEAKEST**2 * excess[0])
+    least += const.SWELL_MARGIN * floor / math.sqrt(count)
+    return bool((excess > least)[tops[tops >= const.SYSTOLE]].any())
