@@ -39,10 +39,10 @@ class EcgQuality {
     noise_ = since > kLongestPause ? noise : noise_ + 0.25 * (noise - noise_);
     // Fast, wide complexes leave little silence either, but unlike noise they keep time.
     const bool readable = noise_ < (classifier.rr_variability() < kSteady ? kNoisySteady : kNoisy);
-    // A long interval is the heart's only if the lead was live, and showed nothing like a beat.
+    // A pause is the heart's only if the lead was live, and showed nothing like a beat.
     const bool missed = tallest_ > 0.3 * std::min(peak.height, last_height_);
-    const bool flat = since > kPause && std::max(stillness_, since - last_peak_) > kFlat;
-    const bool is_long = since > std::min(1.6 * period_, kLongest);
+    const bool flat = std::max(stillness_, since - last_peak_) > kFlat;
+    const bool is_long = since > std::clamp(1.6 * period_, kPause, kLongest);
     // A doubtful peak just before a beat was a rival for that beat, and not a further one. One just
     // after a beat is a notch in its complex, unless the next beat comes as soon again.
     const double refractory = EcgClassifier::kRefractory;

@@ -44,8 +44,8 @@ def assess(s: Any, envelope: NDArray[Any], peak: Any, classifier: Any) -> tuple[
     s.noise = noise if since > _LONGEST_PAUSE else s.noise + 0.25 * (noise - s.noise)
     readable = s.noise < (_NOISY_STEADY if classifier.rr_variability < _STEADY else _NOISY)
     missed = s.tallest > 0.3 * min(peak.height, s.last_height)
-    flat = since > _PAUSE and max(s.stillness, since - s.last_peak) > _FLAT
-    is_long = since > min(1.6 * s.period, _LONGEST)
+    flat = max(s.stillness, since - s.last_peak) > _FLAT
+    is_long = since > min(max(1.6 * s.period, _PAUSE), _LONGEST)
     doubted = since - s.doubt > REFRACTORY or (s.echo > 0 and since < 2.5 * REFRACTORY)
     trusted = (
         readable and since <= _LONGEST_PAUSE and not (doubted or (is_long and (missed or flat)))
