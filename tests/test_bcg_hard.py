@@ -7,6 +7,7 @@ from scipy.signal import iirpeak, lfilter
 import drawn
 from ballisto import Beats, Recording, analyze, bcg, evaluate, simulate
 from ballisto.analysis import Settings
+from ballisto.bcg._template.features import extract
 from drawn import FS
 
 METHODS = ["template", "sinusoid", "maxima", "network", "arc_length"]
@@ -55,7 +56,7 @@ def test_a_slow_heart_hides_no_beat(shape, noise):
 def test_a_ringing_beat_of_varying_phase_is_found():
     times, rng = drawn.sinus(70, 90), np.random.default_rng(0)
     bursts = drawn.waves(times, [(0.2, 0.1, 1)], 70) * rng.normal(size=round(70 * FS))
-    x = lfilter(*iirpeak(9, 3, FS), drawn.waves(times, drawn.RECOIL, 70) + 2 * bursts)
+    x = lfilter(*iirpeak(9, 6, FS), drawn.waves(times, drawn.RECOIL, 70) + 8 * bursts)
     beats = bcg.detect(x / x.std() + drawn.noise(70), FS)
     assert len(beats) == pytest.approx(len(times), rel=0.15)
     assert 60 / np.nanmean(beats.intervals) == pytest.approx(90, abs=3)
@@ -96,6 +97,13 @@ def test_gain_changes_nothing_when_a_channel_drops_out():
     assert len(first) > 0.9 * len(times)
     for beats in others:
         np.testing.assert_allclose(beats.times, first.times, rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize("gain", [1, 1e6, [1e6, 1e-3]])
+def test_loudness_is_compared_in_the_channels_that_live(gain):
+    x, still = drawn.bed(drawn.sinus(20), 20)[:, np.newaxis] * np.ones(2) * gain, np.ones(20, bool)
+    before, after = (extract(x * change, 0, FS, still) for change in (1, [np.nan, 3]))
+    assert after.louder_than(before.loudness) == pytest.approx(np.log(3))
 
 
 @pytest.mark.parametrize("pace", [1.5, 1.8, 2.7])
@@ -158,7 +166,7 @@ def test_the_arc_length_counts_two_like_heart_sounds_once(irregularity):
     rng = np.random.default_rng(0)
     times = np.cumsum(0.76 * np.exp((0.02 + irregularity) * rng.normal(size=100)))
     first = [(0.05 + 0.03 * k, 0.01, h) for k, h in enumerate((0.5, -1, 0.5))]
-    second = [(0.43 + 0.03 * k, 0.01, h) for k, h in enumerate((0.8, 0.2, -0.8))]
+    second = [(0.43 + 0.03 * k, 0.01, h) for k, h in enumerate((1, -1))]
     x = drawn.waves(times, first + second, 80) + 0.05 * drawn.noise(80)
     assert f1(times, bcg.detect(x, FS, method="arc_length")) > 0.9
 

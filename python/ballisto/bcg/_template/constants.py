@@ -92,7 +92,7 @@ RIVAL_HEIGHT, RIVAL_GROWTH = 1.1, 1.3  # A wave beside J takes over only if clea
 LEAD = _samples(0.14)  # A template begins this long before the beat's first strong wave.
 GUESS_SPACING = _samples(0.45)  # A first guess's beats lie further apart than the heart sounds.
 PERIODS = (_samples(0.27), _samples(2.1))  # The lags at which the envelopes may repeat.
-FUNDAMENTAL = 0.7  # The period is the first lag that has this share of the best correlation.
+FUNDAMENTAL = 0.55  # The period is the first lag that has this share of the best correlation.
 # Standard errors from which that is worth a guess, and is proof. Simulated noise reached 4.9.
 PERIODIC_GUESS, PERIODIC_PROOF = 3.0, 5.5
 ALIGNMENT, ALIGNMENT_ROUNDS = 16, 4  # A guess may move by one part in this many of the period.
