@@ -174,7 +174,8 @@ void hum_moves_no_beat_whatever_the_chunks() {
   for (std::size_t i = 0; i < x.size(); ++i) x[i] += std::sin(0.6283185 * double(i));
   Detector detector(500);
   std::vector<Beat> beats;
-  for (std::size_t at = 0; at < x.size(); at += 75) detector.push(x.data() + at, 75, beats);
+  for (std::size_t at = 0; at < x.size(); at += 75)
+    detector.push(x.data() + at, std::min<std::size_t>(75, x.size() - at), beats);
   detector.flush(beats);
   CHECK(beats.size() == clean.size());
   for (std::size_t i = 1; i < std::min(beats.size(), clean.size()); ++i)
